@@ -1,0 +1,45 @@
+package scheduler
+
+import "time"
+
+// Clock is the time that frames run on.
+type Clock interface {
+	// Now returns monotonic time. Only differences between its readings have a meaning.
+	Now() time.Time
+	// Calendar returns the date, which can jump either way.
+	Calendar() time.Time
+	// Sleep waits for at least d.
+	Sleep(d time.Duration)
+	// SleepUntil waits until Now reaches t, as exactly as it can, and returns true. It returns
+	// false as soon as stop is closed.
+	SleepUntil(t time.Time, stop <-chan struct{}) bool
+}
+
+// PlainClock is the time package's clock. Inside a testing/synctest bubble it is virtual, and exact.
+type PlainClock struct{}
+
+// Now implements [Clock].
+func (PlainClock) Now() time.Time { return time.Now() }
+
+// Calendar implements [Clock].
+func (PlainClock) Calendar() time.Time { return time.Now().Round(0) }
+
+// Sleep implements [Clock].
+func (PlainClock) Sleep(d time.Duration) { time.Sleep(d) }
+
+// SleepUntil implements [Clock]. It naps instead of making a timer, so that it allocates nothing.
+func (PlainClock) SleepUntil(t time.Time, stop <-chan struct{}) bool {
+	const nap = 50 * time.Millisecond
+	for {
+		select {
+		case <-stop:
+			return false
+		default:
+		}
+		left := time.Until(t)
+		if left <= 0 {
+			return true
+		}
+		time.Sleep(min(left, nap))
+	}
+}

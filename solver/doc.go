@@ -1,0 +1,6 @@
+// Package solver divides a frame between wireless power transfer and the devices' offload slots,
+// and chooses which devices compute locally. It does no I/O, and a solve allocates nothing.
+//
+// The problem and its ADMM method are those of S. Bi and Y.-J. A. Zhang, "An ADMM Based Method for
+// Computation Rate Maximization in Wireless Powered Mobile-Edge Computing Networks".
+package solver
