@@ -7,6 +7,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
+	"runtime"
 	"slices"
 )
 
@@ -54,6 +55,13 @@ func find(match func(Kind) bool) (Kind, bool) {
 	return Kind{}, false
 }
 
+// carryOn lets other goroutines run, and says whether ctx is still live. Go preempts only after 10 ms,
+// which is too late for a frame loop that shares the processors.
+func carryOn(ctx context.Context) bool {
+	runtime.Gosched()
+	return ctx.Err() == nil
+}
+
 func digest(_ context.Context, data []byte) ([]byte, error) {
 	sum := sha256.Sum256(data)
 	return sum[:], nil
@@ -66,7 +74,7 @@ func digestCycles(data []byte) uint64 {
 
 const (
 	maxRounds      = 1 << 24
-	roundsPerCheck = 1 << 12 // between looks at the context
+	roundsPerPause = 256
 )
 
 // hashchain applies SHA-256 as many times as the first four bytes say (little-endian, 1 to 2^24):
@@ -78,7 +86,7 @@ func hashchain(ctx context.Context, data []byte) ([]byte, error) {
 	}
 	sum := sha256.Sum256(data)
 	for i := uint32(1); i < rounds; i++ {
-		if i%roundsPerCheck == 0 && ctx.Err() != nil {
+		if i%roundsPerPause == 0 && !carryOn(ctx) {
 			return nil, context.Cause(ctx)
 		}
 		sum = sha256.Sum256(sum[:])

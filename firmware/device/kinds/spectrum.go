@@ -14,6 +14,8 @@ const (
 	bands        = 8
 	binsPerBand  = blockSamples / 2 / bands
 	quarterTurn  = blockSamples / 4
+
+	blocksPerPause = 32
 )
 
 // sine holds round(2^14 sin(2π i/64)), for a quarter of a turn.
@@ -27,13 +29,16 @@ var sine = [quarterTurn + 1]int16{
 // takes re² + im² of the bins 4b+1 to 4b+4, so the constant part (bin 0) is left out. The result is each
 // band's sum over all blocks, divided by their number and rounded down: 8 unsigned 32-bit little-endian
 // numbers. A sine of amplitude A on a bin gives A²/4. No samples give zeros.
-func spectrum(_ context.Context, data []byte) ([]byte, error) {
+func spectrum(ctx context.Context, data []byte) ([]byte, error) {
 	if len(data)%2 != 0 {
 		return nil, fmt.Errorf("spectrum: the data has %d bytes; 16-bit samples make an even number", len(data))
 	}
 	var sums [bands]uint64
 	blocks := spectrumBlocks(data)
-	for ; len(data) > 0; data = data[min(blockBytes, len(data)):] {
+	for block := 1; len(data) > 0; block, data = block+1, data[min(blockBytes, len(data)):] {
+		if block%blocksPerPause == 0 && !carryOn(ctx) {
+			return nil, context.Cause(ctx)
+		}
 		var re, im [blockSamples]int16
 		for i := range min(blockSamples, len(data)/2) {
 			re[bits.Reverse8(uint8(i))>>(8-blockBits)] = int16(binary.LittleEndian.Uint16(data[2*i:]))
