@@ -1,0 +1,49 @@
+package config
+
+import (
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/wpmec/wpmec/solver"
+)
+
+// Gateway is the [gateway] section.
+type Gateway struct {
+	ID          string           `toml:"id" help:"Names the gateway in its topics, wpmec/<id>/…: letters, digits, - and _; at most 32."`
+	Frame       time.Duration    `toml:"frame" min:"20ms" max:"1h" help:"The length of a frame. Power, modes and slots are decided anew for each."`
+	Model       solver.Model     `toml:"model" help:"\"paper\" or \"field\". Left out, it is field with a radio, and paper without."`
+	Method      solver.Method    `toml:"method" help:"\"certified\", \"admm\", \"paper\", \"descent\" or \"enumerate\"; or a baseline: \"local\", \"offload\", \"round-robin\"."`
+	Objective   solver.Objective `toml:"objective" help:"\"sum\" maximises the weighted sum of the devices' rates, \"maxmin\" the rate of the worst-off."`
+	StateDir    string           `toml:"state_dir" path:"true" help:"The folder for the journal and for what outlasts a restart."`
+	Label       string           `toml:"label" help:"Marks this run in the journal, which never deletes a labelled run."`
+	Calibration string           `toml:"calibration" path:"true" help:"The file that wpmec survey wrote; \"\" for none."`
+	WakeDuty    float64          `toml:"wake_duty" min:"0" max:"1" help:"The least share of the frame that is radiated while an admitted device is silent."`
+	Guard       time.Duration    `toml:"guard" min:"0s" max:"1m" help:"The gap on each side of the power phase, besides the transmitter's start-up and decay."`
+	ReportSlot  time.Duration    `toml:"report_slot" min:"100us" max:"1m" help:"The time for one radio report."`
+	MinSlot     time.Duration    `toml:"min_slot" min:"0s" max:"1m" help:"The shortest offload slot. Shorter ones are dropped, and the rest is solved again."`
+	GainFilter  float64          `toml:"gain_filter" above:"0" max:"1" help:"The weight of a new reading in a device's gain estimate; 1 uses the last reading alone."`
+	MissedTurns int              `toml:"missed_turns" min:"1" max:"1000000" help:"A device that misses this many of its turns to report is offline."`
+	Priority    int              `toml:"realtime_priority" min:"0" max:"99" help:"The frame loop's real-time priority, where the system allows it; 0 for none."`
+}
+
+func defaultGateway() Gateway {
+	return Gateway{
+		ID: "gateway", Frame: time.Second, StateDir: "state", WakeDuty: 0.5,
+		Guard: 2 * time.Millisecond, ReportSlot: 3 * time.Millisecond, MinSlot: time.Millisecond,
+		GainFilter: 0.5, MissedTurns: 5, Priority: 10,
+	}
+}
+
+const maxLabel = 200 // bytes
+
+func (g *Gateway) check(s scope, _ *Config) {
+	s.name("id", g.ID)
+	s.need("state_dir", g.StateDir, "the gateway, to remember a pause or a trip")
+	if g.Frame%time.Microsecond != 0 {
+		s.errorf("frame", "is %v, but must be whole microseconds", g.Frame)
+	}
+	if len(g.Label) > maxLabel || strings.ContainsFunc(g.Label, unicode.IsControl) {
+		s.errorf("label", "is %.40q, but must be one line of at most %d bytes", g.Label, maxLabel)
+	}
+}

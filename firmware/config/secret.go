@@ -1,0 +1,103 @@
+package config
+
+import (
+	"crypto/rand"
+	"encoding/hex"
+	"fmt"
+	"strings"
+
+	"github.com/wpmec/wpmec/firmware/config/internal/keys"
+)
+
+// KeySize is the length of a device's key in bytes.
+const KeySize = 16
+
+// Key is a device's secret. It never prints, logs or marshals. The zero value is no key.
+type Key struct {
+	// A function, because fmt shows what a pointer in an unexported field points at under some verbs.
+	reveal func() [KeySize]byte
+}
+
+// NewKey returns a random key.
+func NewKey() Key {
+	var b [KeySize]byte
+	rand.Read(b[:])
+	return KeyFrom(b)
+}
+
+// KeyFrom returns the key with the given bytes.
+func KeyFrom(b [KeySize]byte) Key { return Key{func() [KeySize]byte { return b }} }
+
+// IsSet reports whether there is a key.
+func (k Key) IsSet() bool { return k.reveal != nil }
+
+// Bytes returns the secret, or zeros if there is none.
+func (k Key) Bytes() (b [KeySize]byte) {
+	if k.IsSet() {
+		b = k.reveal()
+	}
+	return b
+}
+
+// String returns "[redacted]", or "" if there is no key.
+func (k Key) String() string {
+	if k.IsSet() {
+		return "[redacted]"
+	}
+	return ""
+}
+
+// MarshalText returns what [Key.String] does.
+func (k Key) MarshalText() ([]byte, error) { return []byte(k.String()), nil }
+
+// UnmarshalText reads hex digits. No text is no key.
+func (k *Key) UnmarshalText(text []byte) error {
+	b, err := hex.DecodeString(string(text))
+	switch {
+	case len(text) == 0:
+		*k = Key{}
+	case len(text) != 2*KeySize:
+		return fmt.Errorf("has %d characters, but must be %d hex digits", len(text), 2*KeySize)
+	case err != nil:
+		return fmt.Errorf("has other characters than 0-9 and a-f, but must be %d hex digits", 2*KeySize)
+	default:
+		*k = KeyFrom([KeySize]byte(b))
+	}
+	return nil
+}
+
+// ReadSecret returns the one line of a file that holds a password, a token or a key, without its
+// byte-order mark and line ending. The path "" gives "".
+func ReadSecret(path string) (string, error) {
+	if path == "" {
+		return "", nil
+	}
+	data, err := readFile(path, "secret")
+	if err == nil {
+		data, err = keys.Text(data)
+	}
+	if err != nil {
+		return "", err
+	}
+	secret := strings.Trim(string(data), "\r\n")
+	if secret == "" || strings.ContainsAny(secret, "\r\n") {
+		return "", fmt.Errorf("%s must hold one line, the secret", path)
+	}
+	return secret, nil
+}
+
+func (c *Config) readKeys(root scope) {
+	for i := range c.Devices[:min(len(c.Devices), MaxDevices)] {
+		d, s := &c.Devices[i], root.in("device").item(i)
+		if d.KeyFile == "" {
+			continue
+		}
+		if d.Key.IsSet() {
+			s.errorf("key_file", "cannot be set together with key")
+		} else if text, err := ReadSecret(d.KeyFile); err != nil {
+			s.errorf("key_file", "%v", err)
+		} else if err := d.Key.UnmarshalText([]byte(strings.TrimSpace(text))); err != nil {
+			s.errorf("key_file", "%s %v", d.KeyFile, err)
+		}
+	}
+}
