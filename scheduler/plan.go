@@ -29,6 +29,8 @@ type Plan struct {
 	Supply  Window // the transmitter's pin is high: start-up, then WPT
 	WPT     Window // power is radiated
 	Results Window
+	Decay   time.Duration // after Supply, until the band is silent
+	Guard   time.Duration // after Decay, until the first slot
 
 	Paused bool // nothing is radiated, and every device sleeps
 	Waking bool // WPT is at least the wake duty, for devices that are silent
@@ -108,4 +110,10 @@ func (p *Plan) Clone() *Plan {
 	c := new(Plan)
 	c.copyFrom(p)
 	return c
+}
+
+func newPlan(devices int) *Plan {
+	p := &Plan{Commands: make([]Command, 0, devices), Heard: make([]Report, 0, devices+8)}
+	p.Problem.Devices = make([]solver.Device, 0, devices)
+	return p
 }
