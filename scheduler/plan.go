@@ -89,7 +89,7 @@ type Command struct {
 // Outcome is what the frame loop did with a plan.
 type Outcome struct {
 	Missed  bool          // the plan was not ready, or the loop woke too late: nothing was radiated
-	Refused bool          // the transmitter would not switch on
+	Refused bool          // the transmitter would not switch on, or a pause came first
 	OnTime  time.Duration // how long the pin was high
 	OnLate  time.Duration // how late the rising edge came
 	OffLate time.Duration // how late the falling edge came
