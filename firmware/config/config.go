@@ -37,6 +37,9 @@ type Config struct {
 	Profiles    map[string]Profile `toml:"profile" help:"A device's hardware, for the field model. What it leaves out is as in the built-in profile."`
 	Devices     []Device           `toml:"device" help:"An admitted device. Repeat it for each one."`
 
+	// Calibration is the content of the file that Gateway.Calibration names.
+	Calibration Calibration
+
 	source source
 }
 
@@ -74,6 +77,7 @@ func Parse(name string, data []byte) (*Config, error) {
 		c.Gateway.Model = solver.FieldModel
 	}
 	c.readKeys(r.root())
+	c.loadCalibration(r.root())
 	c.check(r.root())
 	return c, r.err()
 }

@@ -43,6 +43,9 @@ func (g *Gateway) check(s scope, _ *Config) {
 	if g.Frame%time.Microsecond != 0 {
 		s.errorf("frame", "is %v, but must be whole microseconds", g.Frame)
 	}
+	if g.Model == solver.FieldModel && g.Objective == solver.MaxMin {
+		s.errorf("objective", `"maxmin" needs model = "paper"`)
+	}
 	if len(g.Label) > maxLabel || strings.ContainsFunc(g.Label, unicode.IsControl) {
 		s.errorf("label", "is %.40q, but must be one line of at most %d bytes", g.Label, maxLabel)
 	}

@@ -12,7 +12,7 @@ import (
 type review struct {
 	source           source
 	errors, warnings Problems
-	faulty           map[string]bool   // keys that have an error
+	faulty           map[string]bool   // keys that have an error, and their tables with a dot at the end
 	claims           map[string]string // pins, ports and channels, and the keys that use them
 }
 
@@ -48,6 +48,7 @@ func (s scope) problem(key, message string) Problem {
 func (s scope) report(key, message string) {
 	if p := s.problem(key, message); !s.faulty[p.Key] {
 		s.faulty[p.Key] = true
+		s.faulty[p.Key[:strings.LastIndex(p.Key, ".")+1]] = true
 		s.errors = append(s.errors, p)
 	}
 }
@@ -57,6 +58,9 @@ func (s scope) errorf(key, format string, args ...any) { s.report(key, fmt.Sprin
 func (s scope) warnf(key, format string, args ...any) {
 	s.warnings = append(s.warnings, s.problem(key, fmt.Sprintf(format, args...)))
 }
+
+// sound reports whether the table has no error so far.
+func (s scope) sound() bool { return !s.faulty[s.path+"."] }
 
 // claim notes that key uses a resource that nothing else may use.
 func (s scope) claim(key, resource string) {

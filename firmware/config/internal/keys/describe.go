@@ -27,6 +27,7 @@ type Key struct {
 	Value  string // as TOML
 	Help   string
 	Limits string // in words; "" if any value of its type will do
+	Absent bool   // it is optional, and has no value
 }
 
 // Describe lists the tables of the struct that v points at, in the order of its fields.
@@ -39,7 +40,8 @@ func describeTable(value reflect.Value, t Table) []Table {
 	for f := range fields(value) {
 		if !f.holdsTables() {
 			limits := strings.TrimPrefix(f.limits(), anyFinite)
-			t.Keys = append(t.Keys, Key{f.name, f.format(f.value), f.tag.Get("help"), limits})
+			absent := f.tag.Get("optional") != "" && f.value.IsZero()
+			t.Keys = append(t.Keys, Key{f.name, f.format(f.value), f.tag.Get("help"), limits, absent})
 			continue
 		}
 		base, before := Join(t.Path, f.name), len(inner)
@@ -75,7 +77,9 @@ func Encode(v any) []byte {
 			out = fmt.Appendf(out, "\n%s\n", table.Header)
 		}
 		for _, key := range table.Keys {
-			out = fmt.Appendf(out, "%s = %s\n", key.Name, key.Value)
+			if !key.Absent {
+				out = fmt.Appendf(out, "%s = %s\n", key.Name, key.Value)
+			}
 		}
 	}
 	return out

@@ -1,12 +1,13 @@
 // Package keys reads, checks and writes TOML files that are described by tagged structs, so that a
 // setting's name, type, limits and description stand once. A field's tags are:
 //
-//	toml   the key
-//	help   one line for the commented config and the manual
-//	min    the least value, or "above" for a limit that is itself refused
-//	max    the greatest value
-//	oneof  the allowed words, with commas; an integer field holds the word's index
-//	path   "true" for a path that is relative to the file's folder
+//	toml      the key
+//	help      one line for the commented config and the manual
+//	min       the least value, or "above" for a limit that is itself refused
+//	max       the greatest value
+//	oneof     the allowed words, with commas; an integer field holds the word's index
+//	path      "true" for a path that is relative to the file's folder
+//	optional  "true" for a list that is left out, not written empty, when it is nil
 //
 // A struct is a table, a slice of structs an array of tables, and a map of structs a set of named
 // tables. Elements start from their SetDefaults method, where they have one.
