@@ -106,8 +106,6 @@ func (q *Queue) startOne(work context.Context) bool {
 		return false
 	}
 	q.leaveLine(owner, next.Kind, 0)
-	q.turn++
-	owner.served = q.turn
 	q.occupy(next, remote, 1)
 	ctx, cancel := context.WithCancelCause(work)
 	next.cancel = cancel
@@ -130,9 +128,12 @@ func (q *Queue) place(d *device, j *job) (remote, ok bool) {
 	return false, q.opt.Kinds[j.Kind] != nil && (free > 1 || free == 1 && d.running == 0)
 }
 
-// occupy counts a job in (1) or out (-1) of those that run.
+// occupy counts a job in (1) or out (-1) of those that run. Either sends its device to the back.
 func (q *Queue) occupy(j *job, remote bool, n int) {
-	q.devices[j.Device].running += n
+	d := q.devices[j.Device]
+	d.running += n
+	q.turn++
+	d.served = q.turn
 	q.stats.Running += n
 	if remote {
 		q.remote[j.Kind] += n

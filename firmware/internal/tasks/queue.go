@@ -45,7 +45,7 @@ type Queue struct {
 	answers answers
 	local   int            // jobs that run on the gateway
 	remote  map[string]int // jobs with workers, by kind
-	turn    uint64         // counts starts
+	turn    uint64         // orders the devices
 	stopped bool
 	stats   Stats
 }
@@ -57,7 +57,7 @@ type device struct {
 	byID         map[string]*job
 	tasks, bytes int
 	running      int
-	served       uint64 // the turn of its last start
+	served       uint64 // the turn at which it last went to the back
 }
 
 // job is an accepted task.
@@ -159,7 +159,8 @@ func (q *Queue) admit(j *job) (due []Result) {
 	}
 	d := q.devices[j.Device]
 	if d == nil {
-		d = &device{lines: map[string][]*job{}, byID: map[string]*job{}}
+		q.turn++
+		d = &device{lines: map[string][]*job{}, byID: map[string]*job{}, served: q.turn}
 	}
 	if err := q.room(d, j.size()); err != nil {
 		q.stats.Full++
