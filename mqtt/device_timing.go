@@ -1,0 +1,108 @@
+package mqtt
+
+import (
+	"fmt"
+	"time"
+)
+
+const (
+	pingBurst = 2 // more pings after the first, of which the quickest counts
+	pingEvery = 10 * time.Second
+	// A command whose two start times differ by more than maxSkew makes the device ask for the time.
+	maxSkew = 100 * time.Millisecond
+)
+
+// arrival is a command, and when it came.
+type arrival struct {
+	Command
+	at time.Time
+}
+
+// ping is called with d.timing held.
+func (d *Device) ping() {
+	d.pings++
+	d.pingedAt = d.with.Now()
+	_ = d.send(d.topics.Ping(d.with.ID), smallLane, &Ping{ID: NumberID(d.pings)}) // a later command causes another
+}
+
+func (d *Device) receivePong(in incoming) {
+	now := d.with.Now()
+	var pong Pong
+	if !d.accept(in, &pong) {
+		return
+	}
+	d.timing.Lock()
+	defer d.timing.Unlock()
+	if pong.ID != NumberID(d.pings) {
+		return
+	}
+	d.offset.add(d.pingedAt, now, pong.UnixUs)
+	if d.burst > 0 {
+		d.burst--
+		d.ping()
+	}
+	if a := d.doubted; a != nil {
+		d.doubted = nil
+		d.obey(a, now)
+	}
+}
+
+func (d *Device) receiveCommand(in incoming) {
+	a := &arrival{at: d.with.Now()}
+	if !d.accept(in, &a.Command) {
+		return
+	}
+	if a.ID != d.with.ID {
+		d.drop(dropMalformed, in.topic, fmt.Errorf("the command is for %s", a.ID))
+		return
+	}
+	d.timing.Lock()
+	defer d.timing.Unlock()
+	if a.Boot < d.boot || a.Boot == d.boot && a.Frame < d.frame {
+		d.count.dropped[dropStale].Add(1)
+		return
+	}
+	byDelay, byOffset := d.starts(a)
+	since := a.at.Sub(d.pingedAt).Abs()
+	if since >= pingEvery || since >= maxSkew && (!d.offset.known || byDelay.Sub(byOffset).Abs() > maxSkew) {
+		d.ping()
+	}
+	d.doubted = nil
+	if !d.obey(a, a.at) {
+		d.count.dropped[dropStale].Add(1)
+		d.doubted = a
+	}
+}
+
+// starts returns a frame's start by starts_in_us, which is late by the broker's delay, and by
+// start_unix_us, which is wrong if the gateway's calendar has jumped since the last pong.
+func (d *Device) starts(a *arrival) (byDelay, byOffset time.Time) {
+	byDelay = a.at.Add(micros(a.StartsInUs))
+	if !d.offset.known {
+		return byDelay, byDelay
+	}
+	return byDelay, d.offset.toLocal(a.StartUnixUs)
+}
+
+// obey passes a command on, unless it has run out. It is called with d.timing held.
+func (d *Device) obey(a *arrival, now time.Time) bool {
+	start, byOffset := d.starts(a)
+	if byOffset.Before(start) {
+		start = byOffset
+	}
+	end := start.Add(a.Hold())
+	if !now.Before(end) {
+		return false
+	}
+	d.boot, d.frame = a.Boot, a.Frame+1
+	if d.with.OnCommand != nil {
+		d.deliver(d.inbox, "", smallLane, incoming{topic: "schedule"}, func() {
+			if d.with.Now().Before(end) {
+				d.with.OnCommand(a.Command, start)
+			} else {
+				d.count.dropped[dropStale].Add(1)
+			}
+		})
+	}
+	return true
+}
