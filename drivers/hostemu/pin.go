@@ -41,6 +41,7 @@ type Pin struct {
 	written gpio.Level
 	driven  bool // the part drives the wire
 	drive   gpio.Level
+	biased  bool // the part has a pull-up
 	pull    gpio.Pull
 	edge    gpio.Edge
 	queued  int
@@ -59,6 +60,9 @@ func (p *Pin) Drive(l gpio.Level) {
 
 // Release makes the part let go of the wire, as an open switch does.
 func (p *Pin) Release() { p.change(func() { p.driven = false }) }
+
+// PullUp gives the part's end a pull-up, in place of a pull-down.
+func (p *Pin) PullUp() { p.change(func() { p.biased = true }) }
 
 // Watch calls f with each change of the level that the host puts on the part's end of the wire.
 // It runs in the writer's goroutine, and must not block.
@@ -108,11 +112,11 @@ func (p *Pin) atPart() gpio.Level {
 	case p.faults.High:
 		return gpio.High
 	case p.faults.Open:
-		return gpio.Low
+		return gpio.Level(p.biased)
 	case p.output:
 		return p.written
 	}
-	return p.pull == gpio.PullUp
+	return gpio.Level(p.biased || p.pull == gpio.PullUp)
 }
 
 func (p *Pin) atHost() gpio.Level {
