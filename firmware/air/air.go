@@ -19,7 +19,7 @@ const (
 	MaxData     = 48            // in a Fragment or a Result
 	MaxTask     = 256 * MaxData // a task's data
 	MaxResult   = 64 * MaxData  // a result's data
-	Framing     = 11            // what the radio adds: preamble 4, sync word 4, length 1, CRC 2
+	Framing     = 11            // what the radio adds: preamble 5, sync word 3, length 1, CRC 2
 	tagSize     = 6
 	addressSize = 2
 )
