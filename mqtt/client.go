@@ -10,12 +10,15 @@ import (
 
 // Client publishes and subscribes on any topic, with the same care for the connection as the other
 // clients. Payloads are at most 1 MiB. Its default client id is random.
-type Client struct {
+type Client struct{ anyTopic }
+
+// anyTopic gives a connection Subscribe and Publish.
+type anyTopic struct {
 	*conn
-	inbox *fairQueue[func()]
+	deliveries *fairQueue[func()]
 }
 
-// Delivery is a message that a [Client] received. The handler may keep Payload.
+// Delivery is a message on a subscribed topic. The handler may keep Payload.
 type Delivery struct {
 	Topic    string
 	Payload  []byte
@@ -28,19 +31,19 @@ func NewClient(o Options) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Client{c, c.newInbox()}, nil
+	return &Client{anyTopic{c, c.newInbox()}}, nil
 }
 
 // Subscribe has handle called with each message that matches filter, which may begin with
 // $share/GROUP/. Handlers run one at a time. Up to 4 MiB of messages wait for each, and more are
 // dropped and counted. Call it before Run.
-func (c *Client) Subscribe(filter string, handle func(Delivery)) {
+func (c *anyTopic) Subscribe(filter string, handle func(Delivery)) {
 	c.subscriptions = append(c.subscriptions, subscription{filter, func(in incoming) {
 		if err := checkSize("the message", len(in.payload), maxPayload); err != nil {
 			c.drop(dropOversized, in.topic, err)
 			return
 		}
-		c.deliver(c.inbox, filter, largeLane, in, func() { handle(Delivery{in.topic, in.payload, in.retained}) })
+		c.deliver(c.deliveries, filter, largeLane, in, func() { handle(Delivery{in.topic, in.payload, in.retained}) })
 	}})
 }
 
@@ -56,7 +59,7 @@ func (c *Client) SetWill(topic string, payload []byte) error {
 
 // Publish queues a copy of a message, which is sent at most once. A topic's messages keep their
 // order. Without a connection it returns [ErrDown], and with too much queued, [ErrFull].
-func (c *Client) Publish(topic string, payload []byte) error {
+func (c *anyTopic) Publish(topic string, payload []byte) error {
 	if err := checkPublish(topic, payload); err != nil {
 		return err
 	}

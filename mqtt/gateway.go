@@ -32,8 +32,9 @@ type GatewayOptions struct {
 }
 
 // Gateway is the gateway's client. It answers pings and malformed requests by itself.
+// Subscribe and Publish are for topics that have no handler of their own, such as the workers'.
 type Gateway struct {
-	*conn
+	anyTopic
 	with     GatewayOptions
 	topics   Topics
 	root     string
@@ -58,7 +59,7 @@ func NewGateway(o Options, with GatewayOptions) (*Gateway, error) {
 		with.Calendar = time.Now
 	}
 	t := Topics(with.ID)
-	g := &Gateway{conn: c, with: with, topics: t, root: t.Root(), inbox: c.newInbox(), requests: c.newInbox()}
+	g := &Gateway{anyTopic: anyTopic{c, c.newInbox()}, with: with, topics: t, root: t.Root(), inbox: c.newInbox(), requests: c.newInbox()}
 	c.subscriptions = []subscription{{filter: t.Report("+")}, {filter: t.Task("+")}, {filter: t.Ping("+")}, {filter: t.Request("+")}}
 	c.receive, c.urgent, c.onConnect = g.route, g.nextOfSchedule, g.abandonSchedule
 	c.will.topic = t.Status()
