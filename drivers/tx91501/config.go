@@ -62,7 +62,7 @@ func DefaultConfig() Config {
 	return Config{
 		StartUp:         10 * time.Millisecond,
 		Decay:           time.Millisecond,
-		Limits:          Limits{MinOff: time.Millisecond, MaxOn: time.Minute, MaxDuty: 1, DutyWindow: 6 * time.Minute},
+		Limits:          Limits{MinOff: time.Millisecond, MaxOn: time.Minute, MaxDuty: 1, DutyWindow: time.Minute},
 		HeartbeatPeriod: 100 * time.Millisecond,
 		MinOnAmps:       0.2,
 		MaxOffAmps:      0.1,

@@ -1,5 +1,11 @@
 package config
 
+import (
+	"math"
+
+	"github.com/wpmec/wpmec/drivers/sx1276"
+)
+
 // Radio is the [radio] section. The default pins are those of Adafruit's Radio Bonnet.
 type Radio struct {
 	Driver       string  `toml:"driver" oneof:"none,sx1276" help:"\"sx1276\", also for an RFM95W; or \"none\", when all reports come over MQTT."`
@@ -7,7 +13,7 @@ type Radio struct {
 	ResetPin     string  `toml:"reset_pin" help:"The pin wired to its RESET."`
 	DIO0Pin      string  `toml:"dio0_pin" help:"The pin wired to DIO0, which marks the end of a packet."`
 	DIO2Pin      string  `toml:"dio2_pin" help:"The pin wired to DIO2, which marks the sync word, when RSSI is read."`
-	FrequencyMHz float64 `toml:"frequency_mhz" min:"137" max:"1020" help:"The carrier. Keeping to the local rules is the operator's duty."`
+	FrequencyMHz float64 `toml:"frequency_mhz" min:"862" max:"1020" help:"The carrier. Keeping to the local rules is the operator's duty."`
 	BitRate      int     `toml:"bit_rate" min:"1200" max:"300000" help:"In bit/s. Devices must use the same."`
 	PowerDBm     int     `toml:"power_dbm" min:"-4" max:"17" help:"The gateway's own transmit power: 2 to 17 with pa_boost, -4 to 15 without."`
 	PABoost      bool    `toml:"pa_boost" help:"Whether the antenna is on the PA_BOOST pin, as on every RFM95 module."`
@@ -18,6 +24,11 @@ func defaultRadio() Radio {
 		Driver: None, SPI: "SPI0.1", ResetPin: "GPIO25", DIO0Pin: "GPIO22", DIO2Pin: "GPIO24",
 		FrequencyMHz: 915, BitRate: 100_000, PowerDBm: 13, PABoost: true,
 	}
+}
+
+// Modem returns the driver's settings.
+func (r *Radio) Modem() sx1276.Config {
+	return sx1276.Config{FrequencyHz: int(math.Round(r.FrequencyMHz * 1e6)), BitRate: r.BitRate, PowerDBm: r.PowerDBm, RFO: !r.PABoost}
 }
 
 func (r *Radio) check(s scope, _ *Config) {
