@@ -1,14 +1,18 @@
 package tasks
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/wpmec/wpmec/mqtt"
 )
 
 const (
@@ -26,10 +30,10 @@ var (
 )
 
 // Pool is the gateway's view of its workers. The broker picks the worker for each offer, so the pool
-// learns who has a job from the workers' statuses. Its methods are safe for concurrent use, and those
-// that take messages never block.
+// learns who has a job from the workers' statuses.
 type Pool struct {
-	send    func(kind string, o Offer) bool
+	bus     Bus
+	gateway string
 	changed chan struct{} // wakes the queue
 
 	mu      sync.Mutex
@@ -50,15 +54,25 @@ type offer struct {
 	replied chan Reply
 }
 
-// NewPool returns a pool with no workers. send publishes an offer without blocking, and says whether it could.
-func NewPool(send func(kind string, o Offer) bool) *Pool {
-	return &Pool{send: send, changed: make(chan struct{}, 1), workers: map[string]member{}, offers: map[string]*offer{}}
+// NewPool returns the pool of a gateway's workers, and subscribes to their statuses.
+func NewPool(bus Bus, gateway string) *Pool {
+	p := &Pool{bus: bus, gateway: gateway, changed: make(chan struct{}, 1), workers: map[string]member{}, offers: map[string]*offer{}}
+	bus.Subscribe(WorkerTopic(gateway, "+"), func(d mqtt.Delivery) {
+		var s Status
+		if !d.Retained && (len(d.Payload) == 0 || json.Unmarshal(d.Payload, &s) == nil && s.V == Version) {
+			p.observe(d.Topic, s)
+		}
+	})
+	return p
 }
 
-// Status takes a worker's status.
-func (p *Pool) Status(worker string, s Status) {
+func (p *Pool) observe(worker string, s Status) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	if r := s.Reply; r != nil && p.offers[r.Job] != nil {
+		p.offers[r.Job].replied <- *r
+		delete(p.offers, r.Job)
+	}
 	p.prune()
 	if _, known := p.workers[worker]; s.Threads <= 0 {
 		delete(p.workers, worker)
@@ -74,16 +88,6 @@ func (p *Pool) Status(worker string, s Status) {
 		}
 	}
 	nudge(p.changed)
-}
-
-// Reply takes a worker's reply. One that comes too late is dropped.
-func (p *Pool) Reply(r Reply) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if o := p.offers[r.Job]; o != nil {
-		delete(p.offers, r.Job)
-		o.replied <- r
-	}
 }
 
 func (p *Pool) prune() {
@@ -148,7 +152,8 @@ func (p *Pool) offer(ctx context.Context, kind string, data []byte) ([]byte, err
 
 	// The worker gets a little longer, so that a passed deadline is reported as one.
 	deadline, _ := ctx.Deadline()
-	if !p.send(kind, Offer{V: Version, Job: job, Data: data, TimeoutMS: time.Until(deadline).Milliseconds() + 100}) {
+	message := Offer{V: Version, Job: job, Data: data, TimeoutMS: time.Until(deadline).Milliseconds() + 100}
+	if Send(p.bus, WorkTopic(p.gateway, kind), message) != nil {
 		return nil, errLost
 	}
 	select {
@@ -161,7 +166,7 @@ func (p *Pool) offer(ctx context.Context, kind string, data []byte) ([]byte, err
 		case r.Busy:
 			return nil, errBusy
 		case !r.OK:
-			return nil, fmt.Errorf("%.500s", r.Error)
+			return nil, fmt.Errorf("%.500s", cmp.Or(r.Error, "a worker failed, and gave no reason"))
 		case len(r.Data) > MaxData:
 			return nil, fmt.Errorf("a worker's result has %d bytes; the limit is %d", len(r.Data), MaxData)
 		}

@@ -210,7 +210,7 @@ func TestRepeatsShareOneRun(t *testing.T) {
 
 func TestAReusedIDNeverGetsAnOldAnswer(t *testing.T) {
 	withRig(t, Options{Threads: 1}, func(t *testing.T, r *rig) {
-		for i, task := range []Task{{Device: "a"}, {Device: "b"}, {Device: "a", Data: []byte{0}}, {Device: "a", Epoch: 1}} {
+		for i, task := range []Task{{Device: "a"}, {Device: "b"}, {Device: "a", Data: []byte{0}}, {Device: "a", Data: []byte{1}}} {
 			task.ID, task.Kind = "1", "count"
 			r.Submit(task)
 			r.expect(t, 0, strconv.Itoa(i+1))

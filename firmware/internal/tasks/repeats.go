@@ -17,7 +17,7 @@ type fingerprint [sha256.Size]byte
 
 func fingerprintOf(t Task) (sum fingerprint) {
 	h := sha256.New()
-	fmt.Fprintf(h, "%t %d %q %q ", t.Air, t.Epoch, t.ID, t.Kind)
+	fmt.Fprintf(h, "%q %q ", t.ID, t.Kind)
 	h.Write(t.Data)
 	h.Sum(sum[:0])
 	return sum

@@ -17,10 +17,7 @@ const MaxData = 256 << 10
 type Task struct {
 	Device, ID, Kind string
 	Data             []byte // belongs to the queue once submitted
-	// Epoch is the device's boot number, where the link knows it. Tasks of different epochs are
-	// never repeats of each other.
-	Epoch uint32
-	Air   bool // it came by radio
+	Origin           any    // the caller's own, which comes back with the result
 }
 
 // Result answers a task, with Data or with Err.
