@@ -31,6 +31,7 @@ type class struct {
 	link           // at the price last set
 	snr    float64 // Σ G of the members that offload
 	owed   float64 // Σ G·a₀ of the same
+	pinned float64 // Σ G of the members that the search has pinned to offloading
 }
 
 const (
@@ -91,9 +92,6 @@ func (in *instance) setPrice(price float64) {
 		in.classes[c].link = linkAt(price / in.classes[c].weight)
 	}
 }
-
-// bitRate converts a weighted sum of worths to bit/s.
-func (in *instance) bitRate(worth float64) float64 { return worth * in.epsilon * in.topWeight }
 
 // energy returns e, the share of power whose harvest the device may spend on its task.
 func (it *item) energy(wpt float64) float64 {

@@ -1,82 +1,89 @@
 package solver
 
-import "fmt"
+import "math"
 
-// MaxEnumerate is the most devices that [Enumerate] accepts. Its work doubles with each one.
-const MaxEnumerate = 24
+const (
+	// provenGap is the share by which Bound may exceed Rate in an Optimal result.
+	provenGap = 1e-6
+	// searchGap is the share by which the search's bound exceeds its best schedule when it ends.
+	searchGap = 2e-7
+)
 
 // paperWork is the paper model's part of a solver's workspace.
 type paperWork struct {
 	instance
 	deadline *deadline
-	modes    []Mode // the best so far
-	best     division
-	trial    []Mode
+	maxMin   bool
+
+	trial []Mode   // the modes being tried
+	modes []Mode   // the best so far
+	best  division // of modes; worth is negative until there is one
+	bound float64  // on any schedule's worth; 0: none
+	stop  Status   // why the method was cut short; Feasible if it was not
+
+	admm   admmState
+	search searchState
+	needs  []need
+	last   warmStart
+}
+
+// warmStart is what one solve leaves for the next. ADMM's whole state follows from it.
+type warmStart struct {
+	modes      []Mode
+	price, wpt float64
 }
 
 func (w *paperWork) init(capacity int, d *deadline) {
 	w.deadline = d
 	w.items = make([]item, capacity)
 	w.classes = make([]class, capacity)
-	w.modes = make([]Mode, capacity)
 	w.trial = make([]Mode, capacity)
+	w.modes = make([]Mode, capacity)
+	w.admm.agents = make([]agent, capacity)
+	w.search.pool = make([]candidate, capacity)
+	w.needs = make([]need, capacity)
+	w.last.modes = make([]Mode, 0, capacity)
 }
 
 func (w *paperWork) begin(p *Problem) {
 	w.load(p)
-	w.modes, w.trial = w.modes[:len(w.items)], w.trial[:len(w.items)]
-	w.best = division{worth: -1}
-}
-
-func (w *paperWork) try() bool {
-	d := w.divide(w.trial, w.maxWPT, w.best.price)
-	if d.worth <= w.best.worth {
-		return false
-	}
-	w.best = d
-	copy(w.modes, w.trial)
-	return true
-}
-
-func (w *paperWork) all(m Mode) {
-	for i := range w.trial {
-		w.trial[i] = w.items[i].allowed(m)
-	}
-	w.try()
+	w.deadline.reserve()
+	w.maxMin = p.Objective == MaxMin
+	w.trial, w.modes = w.trial[:len(w.items)], w.modes[:len(w.items)]
+	w.best, w.bound, w.stop = division{worth: -1}, 0, Feasible
+	w.admm.iterations, w.search.nodes = 0, 0
 }
 
 func (w *paperWork) solve(p *Problem, set Settings, out *Result) error {
-	w.begin(p)
-	out.Status = Feasible
-	switch set.Method {
-	case LocalOnly:
-		w.all(Local)
-	case OffloadOnly:
-		w.all(Offload)
-	case Enumerate:
-		if len(w.items) > MaxEnumerate {
-			return fmt.Errorf("solver: enumerate takes at most %d devices, and the problem has %d", MaxEnumerate, len(w.items))
-		}
-		for mask := range 1 << len(w.items) {
-			for i := range w.trial {
-				w.trial[i] = w.items[i].allowed(Mode(mask >> i & 1))
-			}
-			w.try()
-		}
-	default:
-		w.all(Local)
-		w.all(Offload)
-		for better := true; better && !w.deadline.passed(); {
-			better = false
-			for i := range w.trial {
-				copy(w.trial, w.modes)
-				w.trial[i] = w.items[i].allowed(w.trial[i] ^ 1)
-				better = w.try() || better
-			}
+	if set.Method == Enumerate {
+		if err := enumerable(len(p.Devices)); err != nil {
+			return err
 		}
 	}
-	w.lay(w.modes, w.best, out)
-	w.finish(p, out)
+	w.begin(p)
+	switch set.Method {
+	case Certified:
+		w.certify(set.Warm)
+	case ADMM:
+		w.start(set.Warm)
+		w.runADMM(maxIterations)
+		w.retime()
+	case Paper:
+		w.runAsPrinted()
+	case Descent:
+		w.descend()
+	case Enumerate:
+		w.enumerate()
+	case LocalOnly:
+		w.tryAll(Local)
+	case OffloadOnly:
+		w.tryAll(Offload)
+	case RoundRobin:
+		w.takeTurns(p, out)
+		return nil
+	}
+	w.last = warmStart{append(w.last.modes[:0], w.modes...), w.best.price, w.best.wpt}
+	w.write(p, out)
 	return nil
 }
 
@@ -86,8 +93,114 @@ func (w *paperWork) fixed(p *Problem, modes []Mode, out *Result) error {
 		w.trial[i] = w.items[i].allowed(m)
 	}
 	w.try()
-	out.Status = Feasible
-	w.lay(w.modes, w.best, out)
-	w.finish(p, out)
+	w.write(p, out)
 	return nil
+}
+
+// certify finds the optimum and proves it.
+func (w *paperWork) certify(warm bool) {
+	if w.maxMin {
+		w.raiseLeast(false)
+		return
+	}
+	if w.start(warm) {
+		w.runADMM(tuneWarm)
+	} else {
+		w.runADMM(tuneCold)
+	}
+	w.prove()
+}
+
+// start sketches the first modes: the last solve's if warm, or else all local and all offloading. It
+// reports whether there was a last solve to start from.
+func (w *paperWork) start(warm bool) bool {
+	clear(w.trial)
+	if !warm || len(w.last.modes) == 0 {
+		w.sketch(w.maxWPT)
+		if !w.interrupted() {
+			w.setAll(Offload)
+			w.sketch((w.minWPT + w.maxWPT) / 2)
+		}
+		return false
+	}
+	for i, m := range w.last.modes[:min(len(w.last.modes), len(w.trial))] {
+		w.trial[i] = w.items[i].allowed(m)
+	}
+	w.best.price = w.last.price
+	w.sketch(min(w.last.wpt, w.maxWPT))
+	return true
+}
+
+// sketch offers the trial modes with their times for the weighted sum. Those are exact, unless there are
+// tolls and the best power share wakes other devices than a share of reach does.
+func (w *paperWork) sketch(reach float64) {
+	w.offer(w.divide(w.trial, reach, w.best.price))
+}
+
+// retime gives exact times to best modes that were only sketched.
+func (w *paperWork) retime() {
+	if w.maxMin {
+		w.best.worth = -1
+	}
+	if w.maxMin || w.tolls {
+		copy(w.trial, w.modes)
+		w.try()
+	}
+}
+
+// try gives the trial modes their exact times, and keeps them if they are the best so far.
+func (w *paperWork) try() (better bool) {
+	before := w.best.worth
+	switch {
+	case w.maxMin:
+		w.raiseLeast(true)
+	case w.tolls:
+		w.searchPower()
+	default:
+		w.sketch(w.maxWPT)
+	}
+	return w.best.worth > before
+}
+
+// offer keeps the trial modes with their division, if that is the best so far.
+func (w *paperWork) offer(d division) {
+	if d.worth > w.best.worth {
+		w.best = d
+		copy(w.modes, w.trial)
+	}
+}
+
+func (w *paperWork) tryAll(m Mode) {
+	w.setAll(m)
+	w.try()
+}
+
+func (w *paperWork) setAll(m Mode) {
+	for i := range w.trial {
+		w.trial[i] = w.items[i].allowed(m)
+	}
+}
+
+// interrupted reports whether the deadline has passed, and notes that for the status.
+func (w *paperWork) interrupted() bool {
+	if w.stop != TimedOut && w.deadline.passed() {
+		w.stop = TimedOut
+	}
+	return w.stop == TimedOut
+}
+
+// write makes the result of the best schedule.
+func (w *paperWork) write(p *Problem, out *Result) {
+	if w.maxMin {
+		w.layLeast(out)
+		out.Bound = w.bound * w.epsilon / math.Max(w.topWeight, math.SmallestNonzeroFloat64)
+	} else {
+		w.lay(w.modes, w.best, out)
+		out.Bound = w.bound * w.epsilon * w.topWeight
+	}
+	w.finish(p, out)
+	out.Iterations, out.Nodes, out.Status = w.admm.iterations, w.search.nodes, w.stop
+	if out.Bound > 0 && out.Bound <= out.Rate*(1+provenGap) {
+		out.Status = Optimal
+	}
 }

@@ -93,4 +93,5 @@ func (b *bracket) next(x float64, rootAbove bool, guess float64) float64 {
 }
 
 // closed reports whether the bracket has shrunk to rounding error.
-func (b *bracket) closed() bool { return b.lo >= b.hi*(1-1e-14) }
+func (b *bracket) closed() bool    { return b.lo >= b.hi*(1-1e-14) }
+func mathPow(x, y float64) float64 { return math.Pow(x, y) }

@@ -91,6 +91,14 @@ func (d *deadline) start(limit time.Duration) {
 	}
 }
 
+// reserve brings the deadline forward by the time used so far. Called once a problem has been read, it
+// leaves the time to write the result, which takes about as long.
+func (d *deadline) reserve() {
+	if d.limit > 0 {
+		d.limit = max(d.limit-time.Since(d.began), 1)
+	}
+}
+
 func (d *deadline) passed() bool {
 	return d.limit > 0 && time.Since(d.began) >= d.limit
 }

@@ -6,7 +6,8 @@ import "math"
 type division struct {
 	worth float64
 	wpt   float64 // a
-	price float64 // ν; 0 if no device offloads
+	price float64 // ν
+	floor float64 // devices with a greater toll were left out
 }
 
 // Prices stay within these, so that their powers and quotients remain finite.
@@ -37,7 +38,7 @@ func (in *instance) tally(modes []Mode, reach float64) tally {
 	t := tally{modes: modes}
 	for i := range in.items {
 		it := &in.items[i]
-		if modes[i] == Sleep || it.weight == 0 || it.toll > 0 && it.toll >= reach {
+		if modes[i] > Offload || it.weight == 0 || it.toll > 0 && it.toll >= reach {
 			continue
 		}
 		if it.toll > t.floor {
@@ -57,14 +58,14 @@ func (in *instance) tally(modes []Mode, reach float64) tally {
 
 func (in *instance) divideTally(t *tally, guess float64) division {
 	if !t.offloads {
-		d := division{wpt: in.minWPT}
+		d := division{wpt: in.minWPT, floor: t.floor}
 		if t.local > 0 {
 			d.wpt = in.maxWPT
-			d.worth, _, _ = in.localWorth(t, d.wpt)
+			d.worth, d.price, _ = in.localWorth(t, d.wpt)
 		}
 		return d
 	}
-	if !(guess > 0) {
+	if guess == 0 {
 		guess = 1
 	}
 	d := in.balance(t, guess)
@@ -133,11 +134,14 @@ func (in *instance) balance(t *tally, price float64) (d division) {
 		m := in.demandAt(price)
 		a := (in.budget + m.airOwed) / (1 + m.air)
 		worth, slope, curve := in.localWorth(t, a)
-		d = division{worth + m.yield*a - m.yieldOwed + price*(m.air*a-m.airOwed), a, price}
+		d = division{worth + m.yield*a - m.yieldOwed + price*(m.air*a-m.airOwed), a, price, t.floor}
 
 		marginal := slope + m.yield
 		change := curve*(m.fall*a-m.fallOwed)/(1+m.air) - m.air // d(marginal)/dν
 		miss := math.Log(marginal / price)
+		if a < t.floor {
+			miss = math.Inf(1)
+		}
 		if math.Abs(miss) < priceTolerance || within.closed() {
 			break
 		}
@@ -155,7 +159,7 @@ func (in *instance) fill(t *tally, a, price float64) (d division) {
 	for range maxRootSteps {
 		m := in.demandAt(price)
 		slots := m.air*a - m.airOwed
-		d = division{worth + m.yield*a - m.yieldOwed + price*room, a, price}
+		d = division{worth + m.yield*a - m.yieldOwed + price*room, a, price, t.floor}
 		miss := math.Log(max(slots, 0) / room)
 		if math.Abs(miss) < priceTolerance || within.closed() {
 			break
@@ -184,7 +188,7 @@ func (in *instance) lay(modes []Mode, d division, out *Result) {
 	for i := range in.items {
 		it, to := &in.items[i], &out.Devices[i]
 		to.Mode = modes[i]
-		if to.Mode == Offload && d.price > 0 {
+		if to.Mode == Offload && it.toll <= d.floor {
 			to.Slot = it.snr * it.energy(d.wpt) * in.classes[it.class].airtime()
 		}
 	}
