@@ -23,6 +23,7 @@ type Plan struct {
 	Calendar time.Time // the same instant as a date; it can jump
 	Length   time.Duration
 	Usable   float64 // the share of Length that power and slots divide
+	Turn     int     // frames between two turns of a device with a radio
 
 	Beacon  Window
 	Reports Window

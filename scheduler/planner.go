@@ -122,7 +122,7 @@ func (p *Planner) begin(plan *Plan) {
 	c, l := &p.config, p.layout
 	*plan = Plan{
 		Frame: plan.Frame, Start: plan.Start, Calendar: plan.Calendar, Paused: plan.Paused,
-		Length: c.Problem.Frame, Beacon: l.beacon, Reports: l.reports, WPT: Window{Start: l.power},
+		Length: c.Problem.Frame, Turn: l.period, Beacon: l.beacon, Reports: l.reports, WPT: Window{Start: l.power},
 		Decay: ceilMicro(c.Decay), Guard: ceilMicro(c.Guard) + p.extraGuard,
 		MinSlot: c.MinSlot, Status: solver.Feasible,
 		Commands: plan.Commands[:0], Heard: append(plan.Heard[:0], p.heard...),
