@@ -52,7 +52,7 @@ func (c *anyTopic) Subscribe(filter string, handle func(Delivery)) {
 func (c *Client) SetWill(topic string, payload []byte) error {
 	err := checkPublish(topic, payload)
 	if err == nil {
-		c.will = outgoing{topic, bytes.Clone(payload)}
+		c.will = outgoing{topic, bytes.Clone(payload), true}
 	}
 	return err
 }
@@ -63,7 +63,7 @@ func (c *anyTopic) Publish(topic string, payload []byte) error {
 	if err := checkPublish(topic, payload); err != nil {
 		return err
 	}
-	return c.enqueue(largeLane, outgoing{topic, bytes.Clone(payload)})
+	return c.enqueue(largeLane, outgoing{topic: topic, payload: bytes.Clone(payload)})
 }
 
 // Retain makes a copy of payload the topic's retained value, now and after every connect. Only

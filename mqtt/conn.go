@@ -27,6 +27,7 @@ type incoming struct {
 type outgoing struct {
 	topic   string
 	payload []byte
+	retain  bool
 }
 
 // subscription is renewed at each connect. receive runs on paho's goroutine, and must not block.
@@ -174,7 +175,7 @@ func (c *conn) send(topic string, room int, m Message) error {
 	if err != nil {
 		return err
 	}
-	return c.enqueue(room, outgoing{topic, payload})
+	return c.enqueue(room, outgoing{topic: topic, payload: payload})
 }
 
 // retain makes payload the topic's retained value, now and after every connect.

@@ -37,9 +37,10 @@ type Device struct {
 	offset      clockOffset
 	pings       uint64    // the id of the last ping
 	pingedAt    time.Time // when that was sent
+	awaited     bool      // its pong has not come
 	burst       int       // pings yet to follow at once
 	boot, frame uint64    // the oldest command that is still new
-	doubted     *arrival  // a command that ran out, unless the gateway's calendar has jumped
+	doubted     *arrival  // a command that waits for the next pong
 }
 
 // NewDevice returns a device's client.
@@ -107,7 +108,8 @@ func (d *Device) receiveStatus(in incoming) {
 	if s.State == Online {
 		// The gateway may have lost its count, even so that boot is the same as before.
 		d.timing.Lock()
-		d.boot, d.frame, d.doubted, d.burst = s.Boot, 0, nil, pingBurst
+		d.doubt(nil)
+		d.boot, d.frame, d.burst = s.Boot, 0, pingBurst
 		d.ping()
 		d.timing.Unlock()
 	}

@@ -8,7 +8,9 @@ import (
 const (
 	pingBurst = 2 // more pings after the first, of which the quickest counts
 	pingEvery = 10 * time.Second
-	// A command whose two start times differ by more than maxSkew makes the device ask for the time.
+	pingLost  = time.Second
+	// A command that starts over maxSkew sooner by the calendar than by starts_in_us was held up, or
+	// else the calendar was set back. It waits for a pong that tells which.
 	maxSkew = 100 * time.Millisecond
 )
 
@@ -21,7 +23,7 @@ type arrival struct {
 // ping is called with d.timing held.
 func (d *Device) ping() {
 	d.pings++
-	d.pingedAt = d.with.Now()
+	d.pingedAt, d.awaited = d.with.Now(), true
 	_ = d.send(d.topics.Ping(d.with.ID), smallLane, &Ping{ID: NumberID(d.pings)}) // a later command causes another
 }
 
@@ -33,9 +35,10 @@ func (d *Device) receivePong(in incoming) {
 	}
 	d.timing.Lock()
 	defer d.timing.Unlock()
-	if pong.ID != NumberID(d.pings) {
+	if !d.awaited || pong.ID != NumberID(d.pings) {
 		return
 	}
+	d.awaited = false
 	d.offset.add(d.pingedAt, now, pong.UnixUs)
 	if d.burst > 0 {
 		d.burst--
@@ -63,15 +66,24 @@ func (d *Device) receiveCommand(in incoming) {
 		return
 	}
 	byDelay, byOffset := d.starts(a)
-	since := a.at.Sub(d.pingedAt).Abs()
-	if since >= pingEvery || since >= maxSkew && (!d.offset.known || byDelay.Sub(byOffset).Abs() > maxSkew) {
+	skew, since := byDelay.Sub(byOffset), a.at.Sub(d.pingedAt).Abs()
+	if wanted := since >= pingEvery || !d.offset.known || skew.Abs() > maxSkew; wanted && (!d.awaited || since >= pingLost) {
 		d.ping()
 	}
-	d.doubted = nil
-	if !d.obey(a, a.at) {
-		d.count.dropped[dropStale].Add(1)
-		d.doubted = a
+	if skew > maxSkew {
+		d.doubt(a)
+		return
 	}
+	d.doubt(nil)
+	d.obey(a, a.at)
+}
+
+// doubt makes a, which may be nil, the command that waits for a pong. It is called with d.timing held.
+func (d *Device) doubt(a *arrival) {
+	if d.doubted != nil {
+		d.count.dropped[dropStale].Add(1)
+	}
+	d.doubted = a
 }
 
 // starts returns a frame's start by starts_in_us, which is late by the broker's delay, and by
@@ -85,14 +97,15 @@ func (d *Device) starts(a *arrival) (byDelay, byOffset time.Time) {
 }
 
 // obey passes a command on, unless it has run out. It is called with d.timing held.
-func (d *Device) obey(a *arrival, now time.Time) bool {
+func (d *Device) obey(a *arrival, now time.Time) {
 	start, byOffset := d.starts(a)
 	if byOffset.Before(start) {
 		start = byOffset
 	}
 	end := start.Add(a.Hold())
 	if !now.Before(end) {
-		return false
+		d.count.dropped[dropStale].Add(1)
+		return
 	}
 	d.boot, d.frame = a.Boot, a.Frame+1
 	if d.with.OnCommand != nil {
@@ -104,5 +117,4 @@ func (d *Device) obey(a *arrival, now time.Time) bool {
 			}
 		})
 	}
-	return true
 }

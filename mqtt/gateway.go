@@ -62,7 +62,7 @@ func NewGateway(o Options, with GatewayOptions) (*Gateway, error) {
 	g := &Gateway{anyTopic: anyTopic{c, c.newInbox()}, with: with, topics: t, root: t.Root(), inbox: c.newInbox(), requests: c.newInbox()}
 	c.subscriptions = []subscription{{filter: t.Report("+")}, {filter: t.Task("+")}, {filter: t.Ping("+")}, {filter: t.Request("+")}}
 	c.receive, c.urgent, c.onConnect = g.route, g.nextOfSchedule, g.abandonSchedule
-	c.will.topic = t.Status()
+	c.will = outgoing{topic: t.Status(), retain: true}
 	if c.will.payload, err = Marshal(&Status{State: Offline, Boot: with.Boot}); err != nil {
 		return nil, err
 	}

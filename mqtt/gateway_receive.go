@@ -99,6 +99,6 @@ func (g *Gateway) receiveRequest(in incoming, verb Verb) {
 // refuse answers a request with an error, if there is room among such answers.
 func (g *Gateway) refuse(r Request, cause error) {
 	if payload, err := Marshal(&Response{ID: r.ID, Error: cause.Error()}); err == nil {
-		_ = g.enqueueIn(refusalsLane, smallLane, outgoing{g.topics.Response(r.Verb), payload})
+		_ = g.enqueueIn(refusalsLane, smallLane, outgoing{topic: g.topics.Response(r.Verb), payload: payload})
 	}
 }

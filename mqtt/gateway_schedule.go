@@ -99,7 +99,7 @@ func (g *Gateway) nextOfSchedule(w *wire) (outgoing, bool) {
 		}
 		payload, err := Marshal(m)
 		if err == nil {
-			return outgoing{topic, payload}, true
+			return outgoing{topic: topic, payload: payload}, true
 		}
 		g.drop(reasonFor(err), topic, err)
 	}

@@ -169,7 +169,7 @@ func (o Options) dial(ctx context.Context) (*wire, error) {
 	secure := tls.Client(raw, config)
 	if err := secure.HandshakeContext(ctx); err != nil {
 		raw.Close()
-		return nil, err
+		return nil, fmt.Errorf("the TLS handshake: %w", err)
 	}
 	return newWire(secure, raw), nil
 }

@@ -29,41 +29,55 @@ func (s *session) sendRound() (sent bool, err error) {
 			return false, err
 		}
 	}
-	if len(s.unacked) < maxUnacked {
-		if m, ok := s.retained.take(); ok {
-			sent = true
-			s.unacked = append(s.unacked, unacked{s.client.Publish(m.topic, 1, true, m.payload), time.Now().Add(timeout)})
-			s.count.published.Add(1)
-		}
-	}
-	if s.urgent != nil {
-		if m, ok := s.urgent(s.wire); ok {
+	sources := [...]func() (outgoing, bool){s.takeRetained, s.takeUrgent, s.outbox.take}
+	for _, take := range sources {
+		if m, ok := take(); ok {
 			if sent, err = true, s.publish(m); err != nil {
-				return sent, err
+				break
 			}
 		}
 	}
-	if m, ok := s.outbox.take(); ok {
-		return true, s.publish(m)
-	}
-	return sent, nil
+	return sent, err
 }
 
-// publish returns once m is written, which the wire's deadline bounds.
-func (s *session) publish(m outgoing) (err error) {
-	token := s.client.Publish(m.topic, 0, false, m.payload)
+func (s *session) takeRetained() (outgoing, bool) {
+	if len(s.unacked) >= maxUnacked {
+		return outgoing{}, false
+	}
+	return s.retained.take()
+}
+
+func (s *session) takeUrgent() (outgoing, bool) {
+	if s.urgent == nil {
+		return outgoing{}, false
+	}
+	return s.urgent(s.wire)
+}
+
+// publish returns once m is written, which the wire's deadline bounds. So paho never holds more
+// than one message, and is always ready for the next.
+func (s *session) publish(m outgoing) error {
+	var qos byte
+	if m.retain {
+		qos = 1
+	}
+	token := s.client.Publish(m.topic, qos, m.retain, m.payload)
+	if err := token.Error(); err != nil {
+		_ = s.wire.fail(err)
+	}
 	select {
-	case <-token.Done():
-		err = token.Error()
+	case <-s.wire.wrote:
 	case <-s.wire.dead:
-		err = s.wire.fail(nil)
+		if !m.retain {
+			s.count.dropped[dropDown].Add(1)
+		}
+		return s.wire.fail(nil)
 	}
-	if err != nil {
-		s.count.dropped[dropDown].Add(1)
-	} else {
-		s.count.published.Add(1)
+	s.count.published.Add(1)
+	if m.retain {
+		s.unacked = append(s.unacked, unacked{token, time.Now().Add(timeout)})
 	}
-	return err
+	return nil
 }
 
 // idle waits until there may be more to do.
@@ -96,7 +110,10 @@ func (s *session) sayGoodbye() error {
 		}
 	}
 	if s.will.topic != "" {
-		if err := s.await(s.client.Publish(s.will.topic, 1, true, s.will.payload)); err != nil {
+		if err := s.publish(s.will); err != nil {
+			return err
+		}
+		if err := s.await(s.unacked[len(s.unacked)-1].token); err != nil {
 			return err
 		}
 	}

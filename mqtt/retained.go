@@ -58,5 +58,5 @@ func (s *retainedSet) take() (outgoing, bool) {
 		delete(s.values, v.topic)
 		s.all = slices.DeleteFunc(s.all, func(other *retainedValue) bool { return other == v })
 	}
-	return outgoing{v.topic, v.payload}, true
+	return outgoing{v.topic, v.payload, true}, true
 }

@@ -16,6 +16,9 @@ const (
 	timeout    = 5 * time.Second        // for a connect, a write and an acknowledgement
 	stallAfter = 500 * time.Millisecond // of silence after a probe
 	farewell   = 500 * time.Millisecond // for the last messages at a clean stop
+	// handOver is how long paho may block in Publish or Subscribe, which it does to the end if the
+	// connection dies just then. It never waits there for the network: see [session.publish].
+	handOver   = 750 * time.Millisecond
 	maxUnacked = 32
 	refused    = 0x80 // in a SUBACK
 )
@@ -55,7 +58,8 @@ func (c *conn) runSession(ctx context.Context) (lived time.Duration, err error) 
 	err = s.handshake()
 	abort()
 	if err != nil {
-		return -1, w.fail(err)
+		_ = w.fail(err)
+		return -1, err
 	}
 	defer context.AfterFunc(ctx, func() {
 		select {
@@ -78,7 +82,7 @@ func (s *session) pahoOptions() *paho.ClientOptions {
 	p := paho.NewClientOptions().AddBroker("tcp://wire").
 		SetCustomOpenConnectionFn(func(*url.URL, paho.ClientOptions) (net.Conn, error) { return s.wire, nil }).
 		SetProtocolVersion(4).SetClientID(o.ClientID).SetUsername(o.Username).SetPassword(o.Password).
-		SetAutoReconnect(false).SetConnectTimeout(timeout).SetWriteTimeout(timeout).
+		SetAutoReconnect(false).SetConnectTimeout(timeout).SetWriteTimeout(handOver).
 		SetKeepAlive(o.KeepAlive).SetPingTimeout(timeout).SetMaxIncomingPacketSize(maxPacket).
 		SetDefaultPublishHandler(s.handler(s.receive)).SetConnectionLostHandler(nil).SetLogger(log)
 	if s.will.topic != "" {

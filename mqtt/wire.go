@@ -26,8 +26,9 @@ var errHungUp = errors.New("the broker closed the connection")
 // deadline on every write, survival of an oversized message, and a quick test for a stalled broker.
 type wire struct {
 	net.Conn
-	raw  net.Conn      // under TLS, if any
-	dead chan struct{} // closed once cause is set
+	raw   net.Conn      // under TLS, if any
+	dead  chan struct{} // closed once cause is set
+	wrote chan struct{} // holds a token after a PUBLISH is written
 
 	// Used by the reader alone.
 	in               *bufio.Reader
@@ -41,7 +42,7 @@ type wire struct {
 }
 
 func newWire(c, raw net.Conn) *wire {
-	return &wire{Conn: c, raw: raw, dead: make(chan struct{}), in: bufio.NewReader(c)}
+	return &wire{Conn: c, raw: raw, dead: make(chan struct{}), wrote: make(chan struct{}, 1), in: bufio.NewReader(c)}
 }
 
 // fail ends the connection, and returns the first cause that it was given. Unsent bytes are
@@ -74,9 +75,12 @@ func (w *wire) Write(p []byte) (int, error) {
 	_ = w.SetWriteDeadline(time.Now().Add(timeout)) // fails only if Write does
 	n, err := w.Conn.Write(p)
 	if err != nil {
-		err = w.fail(err)
+		return n, w.fail(err)
 	}
-	return n, err
+	if n > 0 && p[0]>>4 == packets.Publish { // paho writes whole packets
+		signal(w.wrote)
+	}
+	return n, nil
 }
 
 func (w *wire) Read(p []byte) (int, error) {
