@@ -118,4 +118,5 @@ func (c *Config) check(s scope) {
 	c.checkTasks(s)
 	c.checkProfiles(s.in("profile"))
 	c.checkDevices(s.in("device"))
+	c.checkFrame(s)
 }

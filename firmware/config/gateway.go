@@ -20,7 +20,7 @@ type Gateway struct {
 	Calibration string           `toml:"calibration" path:"true" help:"The file that wpmec survey wrote; \"\" for none."`
 	WakeDuty    float64          `toml:"wake_duty" min:"0" max:"1" help:"The least share of the frame that is radiated while an admitted device is silent."`
 	Guard       time.Duration    `toml:"guard" min:"0s" max:"1m" help:"The gap on each side of the power phase, besides the transmitter's start-up and decay."`
-	ReportSlot  time.Duration    `toml:"report_slot" min:"100us" max:"1m" help:"The time for one radio report."`
+	ReportSlot  time.Duration    `toml:"report_slot" min:"100us" max:"1m" help:"The least time for one radio report. It grows to what a full report needs at the bit rate."`
 	MinSlot     time.Duration    `toml:"min_slot" min:"0s" max:"1m" help:"The shortest offload slot. Shorter ones are dropped, and the rest is solved again."`
 	GainFilter  float64          `toml:"gain_filter" above:"0" max:"1" help:"The weight of a new reading in a device's gain estimate; 1 uses the last reading alone."`
 	MissedTurns int              `toml:"missed_turns" min:"1" max:"1000000" help:"A device that misses this many of its turns to report is offline."`

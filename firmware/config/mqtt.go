@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/wpmec/wpmec/mqtt"
 )
 
 // Embedded is the value of [MQTT.Broker] that starts a broker inside the gateway.
@@ -65,6 +67,9 @@ func (m *MQTT) checkBroker(s scope) {
 	}
 	if port, err := strconv.ParseUint(u.Port(), 10, 16); (err != nil || port == 0) && (u.Port() != "" || !strings.HasPrefix(u.Scheme, "ws")) {
 		s.errorf("broker", "is %q, but needs a port from 1 to 65535: usually 1883, or 8883 with TLS", m.Broker)
+	}
+	if err := mqtt.CheckBroker(m.Broker); err != nil {
+		s.errorf("broker", "%v", err)
 	}
 	if slices.Contains(tlsSchemes, u.Scheme) {
 		return
