@@ -1,18 +1,252 @@
 package scheduler
 
-import "github.com/wpmec/wpmec/solver"
+import (
+	"math"
+	"time"
+
+	"github.com/wpmec/wpmec/solver"
+)
+
+// keepShare is [solver.FieldState.Keep]. It is just below 1, so that a device waits for its best use
+// of energy, and takes that use as soon as it can.
+const keepShare = 0.98
+
+// builtinProfile stands in for a device without one.
+var builtinProfile = solver.P2110B()
 
 // fieldTrack is what the planner knows of a device's energy.
-type fieldTrack struct{}
+type fieldTrack struct {
+	heard   bool
+	ledger  ledger
+	harvest harvest
+	backlog backlog
+	charge  charge // at the start of the frame being planned
+
+	// Its last command that was not a probe.
+	given, until uint64 // its first frame, and the first after it
+	cpuHz        float64
+
+	// An air device that did not answer has missed either the beacon, and listens on its next turns,
+	// or only been missed itself, and sleeps on. So it is probed on each turn with a command to sleep.
+	silent bool
+
+	brownouts, doneBits Value // as last reported
+}
+
+func (d *tracked) profile() *solver.Profile {
+	if hw := d.Solver.Field.Profile; hw != nil {
+		return hw
+	}
+	return &builtinProfile
+}
+
+// powerGain returns the gain of the path from the transmitter to the device.
+func (d *tracked) powerGain() float64 {
+	uplink, downlink := d.gains()
+	if downlink > 0 {
+		return downlink
+	}
+	return uplink.gain
+}
+
+func isAmount(v Value) bool { return v.OK && v.V >= 0 && v.V <= 1e18 }
 
 // observeField takes in a report, after its gains were estimated.
-func (p *Planner) observeField(*tracked, *Report) {}
+func (p *Planner) observeField(d *tracked, r *Report) {
+	f, h, hw := &d.field, &p.history, d.profile()
+	wasMoved := f.harvest.follow(d.powerGain(), p.config.Problem.PowerW, hw)
+	gotWork := isAmount(r.BacklogBits) && r.BacklogBits.V > 0 && f.backlog.reported == Some(0)
+	restarted := r.Brownouts.OK && f.brownouts.OK && r.Brownouts != f.brownouts || d.Link == Air && !r.Frame.OK
+	stalled := r.DoneBits.OK && r.DoneBits == f.doneBits
+
+	stored := Value{V: min(r.StoredJ.V, hw.CapacityJ()), OK: isAmount(r.StoredJ)}
+	f.ledger.measured = f.ledger.measured || stored.OK
+	if !f.heard && !stored.OK {
+		stored = Some(hw.CapacityJ() / 2) // it is on, and nothing more is known
+	}
+	var since float64
+	if h.count > 0 {
+		k, offset := h.locate(r.At)
+		e := f.ledger.at(k)
+		// Work that it had no task for would pass for energy harvested.
+		unspent := stalled && f.backlog.served > e.bits && stored.V > 0.9*hw.CapacityJ()
+		e.doubtful = e.doubtful || restarted || f.silent && f.given != h.at(k).frame || unspent
+		if stored.OK {
+			e.reported, e.offset = stored, offset
+		}
+		if offset > h.at(k).length/2 {
+			k++
+		}
+		for ; k < h.count; k++ {
+			since += f.ledger.at(k).bits
+		}
+	} else if stored.OK {
+		f.ledger.settled = charge{stored.V, stored.V}
+	}
+	if isAmount(r.BacklogBits) {
+		f.backlog.report(r.BacklogBits.V, since)
+	}
+
+	switch {
+	case d.Link == MQTT && f.heard && (restarted || wasMoved || gotWork && f.cpuHz == 0):
+		d.heldUntil, f.until = 0, 0 // it is awake, and its command is out of date
+	case f.silent && r.Frame == Some(float64(f.given)):
+		d.heldUntil = f.until
+	case f.silent || restarted:
+		f.until = 0 // it answers a probe, or has lost its command
+	}
+	f.heard, f.silent = true, false
+	if r.Brownouts.OK {
+		f.brownouts = r.Brownouts
+	}
+	if r.DoneBits.OK {
+		f.doneBits = r.DoneBits
+	}
+}
+
+// releaseField predicts each device's charge, and ends the holds that a device may not be keeping.
+func (p *Planner) releaseField(plan *Plan) {
+	h := &p.history
+	pauseChanged := plan.Paused != (h.paused > 0)
+	if h.paused++; !plan.Paused {
+		h.paused = 0
+	}
+	for i := range p.devices {
+		d := &p.devices[i]
+		f := &d.field
+		f.charge = f.ledger.predict(h, &f.harvest, d.profile())
+		switch {
+		case d.Link == MQTT && pauseChanged:
+			d.heldUntil, f.until = 0, 0
+		case d.Link == Air && f.heard && f.charge.likelyJ == 0:
+			f.silent, f.until = true, 0 // browned out: it needs a beacon to find, and power
+		}
+		if f.silent {
+			d.heldUntil = 0
+			if plan.Frame < f.until {
+				d.unanswered = 0
+			}
+		}
+	}
+}
 
 // poseField completes the problem that pose wrote.
-func (p *Planner) poseField(*Plan) {}
+func (p *Planner) poseField(plan *Plan) {
+	for i := range p.devices {
+		d, command, device := &p.devices[i], &plan.Commands[i], &plan.Problem.Devices[i]
+		f, hw := &d.field, d.profile()
+		state := solver.FieldState{Profile: d.Solver.Field.Profile, Loss: d.Solver.Field.Loss}
+		switch {
+		case d.Link == Wired:
+			// Its DOUT can be read only while power is radiated.
+			state.Passive, plan.Problem.MinWPT = true, p.config.WakeDuty
+		case device.Gain > 0:
+			if command.Fresh {
+				command.HoldFrames = p.holdFor(d, f.charge, plan.Frame, f.silent)
+			}
+			state.StoredJ, state.HarvestW, state.HasHarvest = f.charge.likelyJ, f.harvest.watts, true
+			state.MarginJ = f.marginJ(plan, hw) + p.replyJ(command, hw)
+			state.HoldFrames, state.Prepaid, state.Keep = command.HoldFrames, true, keepShare
+			state.BacklogBits, state.HasBacklog = f.backlog.expected(), f.backlog.reported.OK
+			if state.HasBacklog && state.BacklogBits == 0 && f.charge.leastJ > 0.6*hw.CapacityJ() {
+				state.Keep = 0 // no power for a device that has no work and enough charge
+			}
+			if state.Held = !command.Fresh || f.silent; state.Held {
+				state.HoldFrames = int(max(f.until, f.given+1) - f.given)
+				if !f.silent && plan.Frame < f.until && f.cpuHz > 0 {
+					state.HeldCPUHz, state.HasBacklog = f.cpuHz, false
+				}
+			}
+			// Held stands for "no slot now", and leaves later slots to count in the worth of its energy.
+			device.NoOffload = d.Solver.NoOffload
+		}
+		device.Field = state
+	}
+}
 
-// commitField completes the commands that place wrote. The result is nil in a frame without a solve.
-func (p *Planner) commitField(*Plan, *solver.Result) {}
+// marginJ returns how much less the device may have than is expected, before or after the frame's power.
+func (f *fieldTrack) marginJ(plan *Plan, hw *solver.Profile) float64 {
+	if !f.ledger.measured {
+		return 0
+	}
+	seconds, capacity, c := plan.Usable*plan.Length.Seconds(), hw.CapacityJ(), f.charge
+	after := min(capacity, c.likelyJ+f.harvest.watts*seconds) - min(capacity, c.leastJ+f.harvest.leastWatts()*seconds)
+	return max(c.likelyJ-c.leastJ, after, 0)
+}
+
+// replyJ returns the cost of hearing results and acknowledging them, at the power of a turn.
+func (p *Planner) replyJ(command *Command, hw *solver.Profile) float64 {
+	return turnJ(hw) * float64(command.Reply.Length) / float64(p.layout.beaconSlot+p.layout.reportSlot)
+}
+
+// commitField completes the commands that place wrote, and books the frame. The result is nil in a
+// frame without a solve.
+func (p *Planner) commitField(plan *Plan, result *solver.Result) {
+	h := &p.history
+	p.settleOldest()
+	skipped := h.count > 0 && h.at(h.count-1).frame+1 != plan.Frame
+	*h.at(h.count) = pastFrame{plan.Frame, plan.Start, plan.Length, plan.WPT}
+	for i := range p.devices {
+		d, command := &p.devices[i], &plan.Commands[i]
+		f, hw := &d.field, d.profile()
+		e := f.ledger.at(h.count)
+		*e = entry{steadyJ: sleepJ(hw, plan.Length), bits: command.Bits, doubtful: skipped}
+		if result != nil {
+			command.Reason, command.HarvestW = result.Devices[i].Field.Reason, result.Devices[i].Field.HarvestW
+		}
+		if d.Link == Wired {
+			continue
+		}
+		switch {
+		case !command.Fresh:
+			command.HoldFrames = int(max(d.heldUntil, plan.Frame+1) - plan.Frame)
+		case !f.silent:
+			f.given, f.until, f.cpuHz = plan.Frame, plan.Frame+uint64(command.HoldFrames), command.CPUHz
+			f.silent = d.Link == Air
+			e.turnJ = turnJ(hw)
+			e.slotJ = float64(command.Packets)*hw.PacketJ/hw.Boost + p.replyJ(command, hw)
+		}
+		if plan.Frame < f.until {
+			e.steadyJ += f.cpuHz * plan.Length.Seconds() * hw.CycleJ / hw.Boost
+		}
+		f.backlog.served += command.Bits
+		if f.heard && d.state == Online {
+			command.StoredJ = Some(f.charge.likelyJ)
+		}
+	}
+	h.count++
+}
+
+// settleOldest makes room in the ring, and learns from the frame that leaves it.
+func (p *Planner) settleOldest() {
+	h := &p.history
+	if h.count < recentFrames {
+		return
+	}
+	k := h.oldest()
+	frame := h.at(k)
+	weight := 1 - math.Exp(-min(0.2, float64(frame.length)/float64(10*time.Second)))
+	h.duty += weight * (float64(frame.wpt.Length)/float64(frame.length) - h.duty)
+	for i := range p.devices {
+		d := &p.devices[i]
+		f, hw := &d.field, d.profile()
+		f.ledger.settled = f.ledger.step(f.ledger.settled, h, k, &f.harvest, hw)
+		if f.ledger.measured && d.Link != Wired {
+			f.harvest.settle(f.ledger.at(k), frame, d.powerGain(), hw.CapacityJ())
+		}
+	}
+}
 
 // doneField takes in how a frame went.
-func (p *Planner) doneField(uint64, Outcome) {}
+func (p *Planner) doneField(frame uint64, o Outcome) {
+	h := &p.history
+	for k := h.oldest(); k < h.count; k++ {
+		if f := h.at(k); f.frame == frame && (o.Missed || o.Refused) {
+			f.wpt.Length = 0
+			for i := range p.devices {
+				e := p.devices[i].field.ledger.at(k)
+				e.doubtful = e.doubtful || o.Missed // its commands may not have gone out
+			}
+		}
+	}
+}

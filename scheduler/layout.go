@@ -2,6 +2,10 @@ package scheduler
 
 import "time"
 
+// turnaround lies between the beacons and the reports: a device checks its beacon and wakes its
+// transmitter, and the gateway's radio goes back to receiving.
+const turnaround = 2 * time.Millisecond
+
 // layout is the part of the timeline that the config fixes.
 //
 // Devices with a radio take turns: a lane is one beacon slot and one report slot, shared by
@@ -37,6 +41,9 @@ func newLayout(c *Config, frame time.Duration) layout {
 	}
 	l.beacon = Window{0, l.beaconSlot * time.Duration(ceilDiv(air, l.period))}
 	l.reports = Window{l.beacon.End(), l.reportSlot * time.Duration(ceilDiv(radios, l.period))}
+	if air > 0 {
+		l.reports.Start += turnaround
+	}
 	l.rise = l.reports.End() + ceilMicro(c.Guard)
 	l.power = l.rise + ceilMicro(c.Startup)
 	l.tail = ceilMicro(c.Decay) + ceilMicro(c.Guard)

@@ -82,6 +82,10 @@ type Command struct {
 	Weight  float64
 	StoredJ Value // tracked between its reports
 
+	// The field model alone sets these.
+	HarvestW float64       // what it is expected to store while power is radiated
+	Reason   solver.Reason // why it has its mode
+
 	// What its reports added to its totals since the last plan.
 	DoneBits  float64
 	Brownouts int

@@ -15,6 +15,7 @@ type Planner struct {
 	devices []tracked
 	byID    map[string]int
 	heard   []Report
+	history history // the field model alone keeps it
 
 	divider   *Divider
 	baselines *solver.Solver // apart, so that the divider's warm start is kept
@@ -95,10 +96,13 @@ func (p *Planner) WantReply(id string, length time.Duration) {
 // Plan fills in plan, reusing its memory. The caller sets its Frame, Start, Calendar and Paused
 // first. On an error the plan is one in which nothing is radiated or computed.
 func (p *Planner) Plan(plan *Plan) error {
+	field := p.config.Problem.Model == solver.FieldModel
+	if field {
+		p.releaseField(plan)
+	}
 	p.begin(plan)
 	p.placeReplies(plan)
 	p.pose(plan)
-	field := plan.Problem.Model == solver.FieldModel
 	if field {
 		p.poseField(plan)
 	}

@@ -31,13 +31,14 @@ type Profile struct {
 }
 
 // P2110B returns the built-in profile: a Powercast P2110B with 50 mF and its datasheet's curve,
-// feeding a Cortex-M0+ and an SX1276 at 100 kb/s and 3.3 V.
+// feeding a Cortex-M0+ and an SX1276 at 100 kb/s and 3.3 V, on the air protocol. Its sleep
+// power includes the listening that its clock's drift costs.
 func P2110B() Profile {
 	return Profile{
 		Curve:      DatasheetCurve(),
 		CapacitorF: 0.05, OnVolts: 1.25, OffVolts: 1.02, ReserveJ: 2e-3, Boost: 0.85,
-		SleepW: 6e-6, BeaconJ: 0.10e-3, ReportJ: 0.14e-3,
-		PacketBits: 48 * 8, PacketTime: 6 * time.Millisecond, PacketJ: 0.39e-3, TxDBm: 7,
+		SleepW: 10e-6, BeaconJ: 0.21e-3, ReportJ: 0.23e-3,
+		PacketBits: 48 * 8, PacketTime: 6920 * time.Microsecond, PacketJ: 0.41e-3, TxDBm: 7,
 		CycleJ: 0.3e-9, MaxCPUHz: 32e6,
 	}
 }
