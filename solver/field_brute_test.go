@@ -163,7 +163,7 @@ func fieldOddCase(rng *rand.Rand, devices int) *Problem {
 			continue
 		}
 		hw := P2110B()
-		hw.CapacitorF = 0.015 + 0.035*rng.Float64()
+		hw.CapacitorF, hw.PacketTime = 0.015+0.035*rng.Float64(), 3*fieldUnit
 		if mixed {
 			hw.PacketTime = fieldUnit * time.Duration(1+rng.IntN(5))
 			hw.PacketJ *= 0.5 + rng.Float64()
