@@ -44,7 +44,7 @@ type job struct {
 
 // follow takes in a plan, before its frame starts.
 func (l *Link) follow(p *scheduler.Plan, now time.Time) {
-	f := &frame{number: p.Frame, start: p.Start, length: p.Length, turn: 1}
+	f := &frame{number: p.Frame, start: p.Start, length: p.Length, turn: max(p.Turn, 1)}
 	if p.WPT.Length > 0 {
 		f.power = p.WPT.Start
 	}
