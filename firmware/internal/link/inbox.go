@@ -41,7 +41,11 @@ type inbox struct {
 func (in *inbox) offset(seq uint16) int { return int(seq - in.ack.Oldest) }
 
 // settle takes in an acknowledgement, and drops the tasks that the device is done with.
+// A step back drops them all, or it would make room for one more oldest task each time.
 func (in *inbox) settle(a air.Ack) {
+	if int16(a.Oldest-in.ack.Oldest) < 0 {
+		in.tasks = nil
+	}
 	in.ack = a
 	in.tasks = slices.DeleteFunc(in.tasks, func(t *task) bool { return in.offset(t.id) >= span })
 }

@@ -130,6 +130,16 @@ func TestUnfinishedTasksAreBounded(t *testing.T) {
 	})
 }
 
+func TestSteppingBackMakesNoRoom(t *testing.T) {
+	var in inbox
+	for i := range uint16(2 * maxTasks) {
+		in.settle(air.Ack{Oldest: -i})
+		if _, reason := in.add(&air.Fragment{Task: -i}, time.Time{}); reason != accepted || len(in.tasks) != 1 {
+			t.Fatalf("step %d: %v, with %d tasks", i, reason, len(in.tasks))
+		}
+	}
+}
+
 // A device that goes by the acknowledgements alone gets every task through once, across the wrap of
 // the sequence, while a third of its fragments are lost.
 func TestInboxUnderLoss(t *testing.T) {
