@@ -145,6 +145,7 @@ func (d *Dev) toggleHeartbeat(now time.Time, level gpio.Level) {
 	}
 	d.beat, d.nextBeat = level, now.Add(d.cfg.HeartbeatPeriod/2)
 	if err := d.cfg.Heartbeat.Out(level); err != nil {
+		d.beat = gpio.High // it may be
 		_ = d.cut(PinFault, "the heartbeat's pin cannot be written: "+err.Error())
 	}
 }

@@ -1,5 +1,7 @@
 package tx91501
 
+import "errors"
+
 // Cause names why the transmitter tripped. The values are stored and published.
 type Cause string
 
@@ -29,7 +31,7 @@ func (d *Dev) Trip(cause Cause, detail string) error {
 	return d.cut(cause, detail)
 }
 
-// Reset clears a trip. It fails, and the trip stays, while the interlock is open or the pin cannot be
+// Reset clears a trip. It fails, and the trip stays, while the interlock is open or a pin cannot be
 // written. The duty window keeps what it holds.
 func (d *Dev) Reset() error {
 	d.mu.Lock()
@@ -42,6 +44,9 @@ func (d *Dev) Reset() error {
 	}
 	if err := d.lower(); err != nil {
 		return err
+	}
+	if d.beat {
+		return errors.New("tx91501: cannot lower the heartbeat's pin")
 	}
 	d.trip = Trip{}
 	signal(d.changed)

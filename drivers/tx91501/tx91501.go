@@ -160,9 +160,10 @@ func (d *Dev) State() State {
 func (d *Dev) lower() error {
 	err := d.enable.Out(gpio.Low)
 	if d.beat {
-		d.beat = gpio.Low
 		if err := d.cfg.Heartbeat.Out(gpio.Low); err != nil {
 			d.latch(PinFault, "the heartbeat's pin cannot be lowered: "+err.Error())
+		} else {
+			d.beat = gpio.Low
 		}
 	}
 	if err != nil {

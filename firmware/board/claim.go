@@ -34,6 +34,11 @@ func stateClaim(dir string) claim {
 
 func (c claim) address() string { return fmt.Sprintf("@wpmec/1/%x", sha256.Sum256([]byte(c.key))) }
 
+func (c claim) held() bool {
+	_, err := c.ask(false)
+	return !errors.Is(err, errNotHeld)
+}
+
 // ErrHeld says that another process holds a pin, a port or the state folder.
 var ErrHeld = errors.New("another wpmec holds it")
 

@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+	"time"
 
 	"github.com/wpmec/wpmec/drivers/tx91501"
 	"github.com/wpmec/wpmec/firmware/config"
@@ -16,6 +17,8 @@ import (
 
 // TripFile is the file in the state folder that exists while the transmitter is tripped.
 const TripFile = "trip.json"
+
+const saveAgainAfter = 5 * time.Second
 
 type savedTrip struct {
 	Version int           `json:"v"`
@@ -123,6 +126,7 @@ func writeTrip(path string, t tx91501.Trip) error {
 	if err != nil {
 		return err
 	}
+	_ = os.MkdirAll(filepath.Dir(path), 0o750) // the save says what is wrong
 	return config.SaveFile(path, append(data, '\n'), 0o644)
 }
 
@@ -151,7 +155,7 @@ func (p *Parts) Supervise(ctx context.Context) (stop func() error) {
 
 // Run supervises the transmitter until ctx ends, and keeps each trip in the state folder until it is
 // reset. It calls notify, which may block, as soon as the transmitter can be switched on, and then after
-// each change: with the trip or the zero value, and the error of saving it.
+// each change: with the trip or the zero value, and the error of saving it. A save that fails is tried again.
 func (p *Parts) Run(ctx context.Context, notify func(tx91501.Trip, error)) (err error) {
 	stop := p.Supervise(ctx)
 	defer func() {
@@ -163,12 +167,22 @@ func (p *Parts) Run(ctx context.Context, notify func(tx91501.Trip, error)) (err 
 	if p.Transmitter != nil {
 		changed = p.Transmitter.Changed()
 	}
-	for {
-		notify(p.latch.save())
+	for news := true; ; {
+		trip, saveErr := p.latch.save()
+		if news {
+			notify(trip, saveErr)
+		}
+		var retry <-chan time.Time
+		if saveErr != nil {
+			retry = time.After(saveAgainAfter)
+		}
 		select {
 		case <-ctx.Done():
 			return nil
 		case <-changed:
+			news = true
+		case <-retry:
+			news = false
 		}
 	}
 }

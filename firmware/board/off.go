@@ -59,19 +59,22 @@ type OffResult struct {
 // nobody holds is lowered, and that latches nothing. Off does all that it can, whatever fails.
 func Off(b Board, o OffOptions) (OffResult, error) {
 	f := forcer{stateDir: o.StateDir}
-	if o.StateDir != "" && !o.AfterExit {
+	shared := b.RunDir() != ""
+	if shared && o.StateDir != "" && !o.AfterExit {
 		f.stop(stateClaim(o.StateDir))
 	}
 	pins, named := records(b), o.Pin
-	if pin, err := b.Pin(o.Pin); o.Pin != "" && err == nil {
-		named = pin.Name()
+	if named != "" {
+		if pin, err := b.Pin(named); err == nil {
+			named = pin.Name()
+		}
 	}
 	if _, recorded := pins[named]; named != "" && !recorded {
 		pins[named] = ""
 	}
 	for _, name := range slices.Sorted(maps.Keys(pins)) {
 		c, ours := partClaim(b, name), o.All || name == named
-		if _, err := c.ask(false); !errors.Is(err, errNotHeld) {
+		if shared && c.held() {
 			if ours && o.AfterExit {
 				f.Skipped = append(f.Skipped, name)
 			}

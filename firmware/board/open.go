@@ -138,7 +138,7 @@ func (o *opener) transmitter() {
 		return
 	}
 	cfg := tx91501.Config{
-		StartUp: t.Startup, Decay: t.Decay, Limits: t.Limits(o.cfg.Gateway.Frame), Tripped: o.latch.saved,
+		StartUp: t.Startup, Decay: t.Decay, Limits: t.Limits(o.cfg.Gateway.Frame), Tripped: o.latch.state(),
 		Interlock: o.pin("transmitter.interlock_pin", t.InterlockPin),
 		Heartbeat: o.pin("transmitter.heartbeat_pin", t.HeartbeatPin), HeartbeatPeriod: t.HeartbeatPeriod,
 		MinOnAmps: t.CurrentOnMinA, MaxOffAmps: t.CurrentOffMaxA,
