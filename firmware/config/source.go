@@ -9,8 +9,8 @@ import (
 	"github.com/wpmec/wpmec/firmware/config/internal/keys"
 )
 
-// maxFileSize limits a config, and each file that it names.
-const maxFileSize = 1 << 20
+// MaxFileSize limits, in bytes, a config and each file that it names.
+const MaxFileSize = 1 << 20
 
 // source is the file that settings came from. It is zero for settings that were built in code.
 type source struct {
@@ -33,7 +33,7 @@ func readFile(path, what string) ([]byte, error) {
 		return nil, fmt.Errorf("reading the %s: %w", what, err)
 	}
 	defer f.Close()
-	data, err := io.ReadAll(io.LimitReader(f, maxFileSize+1))
+	data, err := io.ReadAll(io.LimitReader(f, MaxFileSize+1))
 	if err != nil {
 		return nil, fmt.Errorf("reading the %s: %w", what, err)
 	}
@@ -41,7 +41,7 @@ func readFile(path, what string) ([]byte, error) {
 }
 
 func checkSize(name string, data []byte) error {
-	if len(data) > maxFileSize {
+	if len(data) > MaxFileSize {
 		return Problems{{File: name, Message: "the file is larger than the limit of 1 MiB"}}
 	}
 	return nil
