@@ -18,7 +18,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/wpmec/wpmec/firmware/config"
 	"github.com/wpmec/wpmec/firmware/device/kinds"
 	"github.com/wpmec/wpmec/firmware/internal/tasks"
 	"github.com/wpmec/wpmec/mqtt"
@@ -28,16 +27,10 @@ import (
 type Options struct {
 	Broker  mqtt.Options // its Log is the worker's too
 	Gateway string       // the gateway's id
-	// Kinds are the kinds that it takes; nil: the built-in ones. The gateway sends only those that
-	// it has built in or configured. Each Run must be safe for concurrent use.
+	// Kinds are the kinds that it takes; see [Kinds]. The gateway sends only those that it has built
+	// in or configured. Each Run must be safe for concurrent use.
 	Kinds   []kinds.Kind
 	Threads int // tasks that it runs at once, up to 256; 0: as many as there are processors
-}
-
-// Kinds returns the built-in kinds, and those that a config's [[task]] sections give a command.
-func Kinds(c *config.Config) ([]kinds.Kind, error) {
-	all, err := tasks.Kinds(c)
-	return slices.DeleteFunc(all, func(k kinds.Kind) bool { return k.Run == nil }), err
 }
 
 const (
@@ -69,6 +62,9 @@ func New(o Options) (*Worker, error) {
 	if o.Threads < 0 || o.Threads > tasks.MaxThreads {
 		return nil, fmt.Errorf("a worker cannot have %d threads: the range is 1 to %d", o.Threads, tasks.MaxThreads)
 	}
+	if len(o.Kinds) == 0 {
+		return nil, errors.New("a worker needs at least one kind of task")
+	}
 	client, err := mqtt.NewClient(o.Broker)
 	if err != nil {
 		return nil, err
@@ -82,9 +78,6 @@ func New(o Options) (*Worker, error) {
 		threads:    cmp.Or(o.Threads, min(runtime.GOMAXPROCS(0), tasks.MaxThreads)),
 		proven:     make(chan struct{}, 1),
 		jobs:       map[string]bool{},
-	}
-	if o.Kinds == nil {
-		o.Kinds = kinds.All()
 	}
 	for _, kind := range o.Kinds {
 		if mqtt.CheckName(kind.Name) != nil || kind.Run == nil || slices.Contains(w.names, kind.Name) {
@@ -150,7 +143,7 @@ func (w *Worker) probe(ctx context.Context, beat <-chan time.Time) error {
 		}
 	}
 	return errors.New("the broker delivers nothing on " + shared + w.probeTopic +
-		": workers need Mosquitto (not the embedded broker), and leave to read and write that topic")
+		": workers need Mosquitto (not the embedded broker), and permission to read and write that topic")
 }
 
 // take starts an offered job, or turns it down.

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 )
 
@@ -20,11 +19,11 @@ const (
 // when all executors have ended.
 func (q *Queue) Run(ctx context.Context) error {
 	work, stop := context.WithCancelCause(context.Background())
-	timer := time.NewTimer(q.opt.Deadline)
+	timer := time.NewTimer(0)
 	defer timer.Stop()
 	var workers <-chan struct{}
-	if q.opt.Pool != nil {
-		workers = q.opt.Pool.changed
+	if q.pool != nil {
+		workers = q.pool.changed
 	}
 	for ctx.Err() == nil {
 		q.mu.Lock()
@@ -32,7 +31,7 @@ func (q *Queue) Run(ctx context.Context) error {
 		for q.startOne(work) {
 		}
 		q.mu.Unlock()
-		q.deliver(due)
+		q.deliverAll(due)
 		if timer.Stop(); !next.IsZero() {
 			timer.Reset(time.Until(next))
 		}
@@ -48,7 +47,7 @@ func (q *Queue) Run(ctx context.Context) error {
 	due, _ := q.expire(time.Now())
 	q.mu.Unlock()
 	stop(ErrStopped)
-	q.deliver(due)
+	q.deliverAll(due)
 	q.jobs.Wait()
 	return nil
 }
@@ -67,7 +66,7 @@ func (q *Queue) expire(now time.Time) (due []Result, next time.Time) {
 						}
 						break
 					}
-					err = q.waitedInVain(kind)
+					err = q.waitedInVain(d.lines[kind][0])
 				}
 				due = q.settle(due, q.leaveLine(d, kind, 0), nil, err)
 			}
@@ -76,11 +75,11 @@ func (q *Queue) expire(now time.Time) (due []Result, next time.Time) {
 	return due, next
 }
 
-func (q *Queue) waitedInVain(kind string) error {
-	if q.opt.Kinds[kind] == nil && q.opt.Pool.threads(kind) == 0 {
-		return fmt.Errorf("%w of %v: only workers run the kind %q, and none is connected", ErrDeadline, q.opt.Deadline, kind)
+func (q *Queue) waitedInVain(j *job) error {
+	if j.run == nil && q.workerThreads(j.Kind) == 0 {
+		return fmt.Errorf("%w of %v: only workers run the kind %q, and none is connected", ErrDeadline, j.patience, j.Kind)
 	}
-	return fmt.Errorf("%w of %v while it waited for its turn", ErrDeadline, q.opt.Deadline)
+	return fmt.Errorf("%w of %v while it waited for its turn", ErrDeadline, j.patience)
 }
 
 // startOne starts the job that is next, and says whether there was one. Of the devices with a job that
@@ -110,7 +109,7 @@ func (q *Queue) startOne(work context.Context) bool {
 	ctx, cancel := context.WithCancelCause(work)
 	next.cancel = cancel
 	q.jobs.Add(1)
-	q.opt.Go(func() {
+	q.start(func() {
 		defer q.jobs.Done()
 		defer cancel(nil)
 		q.execute(ctx, next, remote)
@@ -121,11 +120,18 @@ func (q *Queue) startOne(work context.Context) bool {
 // place says where a job would run, and whether there is room for it now. A kind that workers serve is
 // left to them. The gateway's last thread is kept for a device that has nothing running.
 func (q *Queue) place(d *device, j *job) (remote, ok bool) {
-	if threads := q.opt.Pool.threads(j.Kind); threads > 0 && j.losses < maxLosses {
+	if threads := q.workerThreads(j.Kind); threads > 0 && j.losses < maxLosses {
 		return true, q.remote[j.Kind] < threads
 	}
 	free := q.opt.Threads - q.local
-	return false, q.opt.Kinds[j.Kind] != nil && (free > 1 || free == 1 && d.running == 0)
+	return false, j.run != nil && (free > 1 || free == 1 && d.running == 0)
+}
+
+func (q *Queue) workerThreads(kind string) int {
+	if q.opt.NoWorkers {
+		return 0
+	}
+	return q.pool.threads(kind)
 }
 
 // occupy counts a job in (1) or out (-1) of those that run. Either sends its device to the back.
@@ -148,19 +154,19 @@ func (q *Queue) execute(ctx context.Context, j *job, remote bool) {
 	var data []byte
 	var err error
 	if remote {
-		data, err = q.opt.Pool.run(ctx, j.Kind, j.Data)
+		data, err = q.pool.run(ctx, j.Kind, j.Data)
 	} else {
-		data, err = Call(ctx, q.opt.Kinds[j.Kind], j.Data)
+		data, err = Call(ctx, j.run, j.Data)
 	}
 	if err != nil && ctx.Err() != nil {
 		if err = context.Cause(ctx); errors.Is(err, ErrDeadline) {
-			err = fmt.Errorf("%w of %v while it ran", ErrDeadline, q.opt.Deadline)
+			err = fmt.Errorf("%w of %v while it ran", ErrDeadline, j.patience)
 		}
 	}
 	q.mu.Lock()
 	due := q.finish(j, remote, data, err)
 	q.mu.Unlock()
-	q.deliver(due)
+	q.deliverAll(due)
 	q.wake()
 }
 
@@ -175,11 +181,8 @@ func (q *Queue) finish(j *job, remote bool, data []byte, err error) []Result {
 		return q.settle(nil, j, nil, ErrStopped)
 	case errors.Is(err, errLost):
 		q.stats.Lost++
-		if j.losses++; j.losses < maxLosses || q.opt.Kinds[j.Kind] != nil {
-			lines := q.devices[j.Device].lines
-			i, _ := slices.BinarySearchFunc(lines[j.Kind], j.deadline, func(o *job, t time.Time) int { return o.deadline.Compare(t) })
-			lines[j.Kind] = slices.Insert(lines[j.Kind], i, j)
-			q.stats.Waiting++
+		if j.losses++; j.losses < maxLosses || j.run != nil {
+			q.joinLine(q.devices[j.Device], j)
 			return nil
 		}
 		err = fmt.Errorf("%w %d times, and the gateway has no command for it", err, j.losses)

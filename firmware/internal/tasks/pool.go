@@ -16,10 +16,11 @@ import (
 )
 
 const (
-	claimWait  = time.Second       // for a worker to take an offer
-	silence    = 7 * Heartbeat / 2 // after which a worker counts as dead
-	busyPause  = 20 * time.Millisecond
-	maxWorkers = 256
+	claimWait    = time.Second           // for a worker to take an offer
+	claimPerByte = 10 * time.Microsecond // more, for a slow network
+	silence      = 7 * Heartbeat / 2     // after which a worker counts as dead
+	busyPause    = 20 * time.Millisecond
+	maxWorkers   = 256
 	// MaxThreads is the most tasks that one worker runs at once.
 	MaxThreads = 256
 )
@@ -139,7 +140,7 @@ func (p *Pool) run(ctx context.Context, kind string, data []byte) ([]byte, error
 
 func (p *Pool) offer(ctx context.Context, kind string, data []byte) ([]byte, error) {
 	job := rand.Text()
-	o := &offer{timer: time.NewTimer(claimWait), replied: make(chan Reply, 1)}
+	o := &offer{timer: time.NewTimer(claimWait + time.Duration(len(data))*claimPerByte), replied: make(chan Reply, 1)}
 	p.mu.Lock()
 	p.offers[job] = o
 	p.mu.Unlock()
@@ -153,8 +154,9 @@ func (p *Pool) offer(ctx context.Context, kind string, data []byte) ([]byte, err
 	// The worker gets a little longer, so that a passed deadline is reported as one.
 	deadline, _ := ctx.Deadline()
 	message := Offer{V: Version, Job: job, Data: data, TimeoutMS: time.Until(deadline).Milliseconds() + 100}
-	if Send(p.bus, WorkTopic(p.gateway, kind), message) != nil {
-		return nil, errLost
+	// After any other error the offer runs out, which paces the attempts while the broker is down.
+	if errors.Is(Send(p.bus, WorkTopic(p.gateway, kind), message), mqtt.ErrFull) {
+		return nil, errBusy
 	}
 	select {
 	case <-ctx.Done():

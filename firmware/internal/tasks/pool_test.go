@@ -22,7 +22,7 @@ func (b offerBus) Publish(_ string, payload []byte) error {
 }
 
 func (r *rig) reply(reply Reply) {
-	r.opt.Pool.observe("w", Status{Threads: 1, Kinds: []string{"slow", "far"}, Reply: &reply})
+	r.pool.observe("w", Status{Threads: 1, Kinds: []string{"slow", "far"}, Reply: &reply})
 }
 
 // withPool runs a queue whose one worker, w, says that it serves "slow" and "far". The test plays it.
@@ -30,7 +30,7 @@ func withPool(t *testing.T, test func(t *testing.T, r *rig, status func(jobs ...
 	synctest.Test(t, func(t *testing.T) {
 		offers := make(chan Offer, 100)
 		pool := NewPool(offerBus(offers), "lab")
-		r := newRig(Options{Pool: pool})
+		r := newRig(Settings{}, pool)
 		defer r.stop()
 		status := func(jobs ...string) {
 			pool.observe("w", Status{Threads: 1, Kinds: []string{"slow", "far"}, Jobs: jobs})
@@ -66,7 +66,7 @@ func TestTheGatewayRunsTheTasksOfADeadWorker(t *testing.T) {
 			r.send("a", "1", "slow", name)
 			status((<-offers).Job)
 			if name == "will" {
-				r.opt.Pool.observe("w", Status{})
+				r.pool.observe("w", Status{})
 			}
 			r.expect(t, wait+time.Second, name)
 		})
@@ -91,7 +91,7 @@ func TestOffersThatNobodyTakesEndSoon(t *testing.T) {
 				status()
 				time.Sleep(Heartbeat)
 			}
-			r.expect(t, 0, want)
+			r.expect(t, time.Millisecond, want)
 		})
 	}
 }

@@ -7,27 +7,33 @@ import (
 	"maps"
 	"runtime"
 	"slices"
+	"sort"
 	"strings"
 	"sync"
 	"time"
 )
 
-// Options set up a queue. A zero value takes the default in brackets.
+// Options set up a queue.
 type Options struct {
-	// Kinds holds every kind that a device may name. One with a nil Func runs on workers alone.
-	Kinds map[string]Func
+	Settings
 	// Deliver takes every answer. It is called from Submit and from other goroutines, with no lock
 	// held, and must neither block nor change the result's data.
 	Deliver func(Result)
-	Pool    *Pool // nil: no workers
+	Pool    *Pool        // nil: no workers
+	Go      func(func()) // starts a goroutine; nil: the go statement
+}
+
+// Settings can change while a queue runs. A zero value takes the default in brackets.
+type Settings struct {
+	// Kinds holds every kind that a device may name. One with a nil Func runs on workers alone.
+	Kinds     map[string]Func
+	NoWorkers bool // nothing goes to the pool
 
 	Threads      int           // tasks that run on the gateway at once (the processors, and at least 2)
 	DeviceTasks  int           // unanswered tasks of one device (1,024)
 	Bytes        int           // of all unanswered tasks; one device may hold an eighth (32 MiB)
 	Deadline     time.Duration // from Submit to the answer (1 minute)
 	RepeatWindow time.Duration // from an answer to the last repeat that shares it (1 minute)
-
-	Go func(func()) // starts a goroutine (the go statement)
 }
 
 // overhead is the memory that a task or a kept answer takes besides its data, roughly.
@@ -35,12 +41,15 @@ const overhead = 256
 
 // Queue accepts tasks, and answers each. Its methods are safe for concurrent use.
 type Queue struct {
-	opt     Options
-	known   string        // the kinds, for messages
+	deliver func(Result)
+	pool    *Pool
+	start   func(func())
 	changed chan struct{} // wakes Run
 	jobs    sync.WaitGroup
 
 	mu      sync.Mutex
+	opt     Settings
+	known   string             // the kinds, for messages
 	devices map[string]*device // those with unanswered tasks
 	answers answers
 	local   int            // jobs that run on the gateway
@@ -63,7 +72,9 @@ type device struct {
 // job is an accepted task.
 type job struct {
 	Task
+	run      Func // nil: on workers alone
 	sum      fingerprint
+	patience time.Duration // from its arrival to its deadline
 	deadline time.Time
 	repeats  int                     // that came while it was unanswered
 	losses   int                     // times that workers lost it
@@ -75,30 +86,35 @@ func (t *Task) size() int { return len(t.Data) + len(t.ID) + overhead }
 
 // New returns a queue. It accepts tasks at once, and works on them while [Queue.Run] runs.
 func New(opt Options) *Queue {
-	opt.Threads = cmp.Or(opt.Threads, max(2, runtime.GOMAXPROCS(0)))
-	opt.DeviceTasks = cmp.Or(opt.DeviceTasks, 1024)
-	opt.Bytes = cmp.Or(opt.Bytes, 32<<20)
-	opt.Deadline = cmp.Or(opt.Deadline, time.Minute)
-	opt.RepeatWindow = cmp.Or(opt.RepeatWindow, time.Minute)
-	if opt.Go == nil {
-		opt.Go = func(f func()) { go f() }
-	}
-	return &Queue{
-		opt:     opt,
-		known:   strings.Join(slices.Sorted(maps.Keys(opt.Kinds)), ", "),
+	q := &Queue{
+		deliver: opt.Deliver, pool: opt.Pool, start: opt.Go,
 		changed: make(chan struct{}, 1),
 		devices: map[string]*device{},
-		answers: answers{window: opt.RepeatWindow, devices: map[string]*history{}},
+		answers: answers{devices: map[string]*history{}},
 		remote:  map[string]int{},
 	}
+	if q.start == nil {
+		q.start = func(f func()) { go f() }
+	}
+	q.Configure(opt.Settings)
+	return q
+}
+
+// Configure replaces the settings. A task that was accepted keeps its executor and its deadline.
+func (q *Queue) Configure(s Settings) {
+	s.Threads = cmp.Or(s.Threads, max(2, runtime.GOMAXPROCS(0)))
+	s.DeviceTasks = cmp.Or(s.DeviceTasks, 1024)
+	s.Bytes = cmp.Or(s.Bytes, 32<<20)
+	s.Deadline = cmp.Or(s.Deadline, time.Minute)
+	q.mu.Lock()
+	q.opt, q.known = s, strings.Join(slices.Sorted(maps.Keys(s.Kinds)), ", ")
+	q.answers.window = cmp.Or(s.RepeatWindow, time.Minute)
+	q.mu.Unlock()
+	q.wake()
 }
 
 // Submit takes a task, and never blocks. The task gets a result or an error through Deliver.
 func (q *Queue) Submit(t Task) {
-	if _, ok := q.opt.Kinds[t.Kind]; !ok {
-		q.Refuse(t, fmt.Errorf("%w %.40q; this gateway has %s", ErrUnknownKind, t.Kind, q.known))
-		return
-	}
 	if len(t.Data) > MaxData {
 		q.Refuse(t, fmt.Errorf("%w: it has %d bytes, and the limit is %d", ErrTooLarge, len(t.Data), MaxData))
 		return
@@ -108,7 +124,7 @@ func (q *Queue) Submit(t Task) {
 	due := q.admit(j)
 	q.mu.Unlock()
 	q.wake()
-	q.deliver(due)
+	q.deliverAll(due)
 }
 
 // Refuse counts a task that its link could not read, and answers it with err.
@@ -117,7 +133,7 @@ func (q *Queue) Refuse(t Task, err error) {
 	q.stats.Submitted++
 	q.stats.Refused++
 	q.mu.Unlock()
-	q.opt.Deliver(answerTo(t, nil, err))
+	q.deliver(answerTo(t, nil, err))
 }
 
 // Forget drops the answers that are kept for a device's repeats. Call it when the device has browned out.
@@ -132,7 +148,7 @@ func (q *Queue) Stats() Stats {
 	q.mu.Lock()
 	stats := q.stats
 	q.mu.Unlock()
-	stats.Workers = q.opt.Pool.alive()
+	stats.Workers = q.pool.alive()
 	return stats
 }
 
@@ -142,6 +158,11 @@ func (q *Queue) admit(j *job) (due []Result) {
 	if q.stopped {
 		q.stats.Refused++
 		return []Result{answerTo(j.Task, nil, ErrStopped)}
+	}
+	var known bool
+	if j.run, known = q.opt.Kinds[j.Kind]; !known {
+		q.stats.Refused++
+		return []Result{answerTo(j.Task, nil, fmt.Errorf("%w %.40q; this gateway has %s", ErrUnknownKind, j.Kind, q.known))}
 	}
 	if d := q.devices[j.Device]; d != nil && d.byID[j.ID] != nil {
 		old := d.byID[j.ID]
@@ -166,14 +187,13 @@ func (q *Queue) admit(j *job) (due []Result) {
 		q.stats.Full++
 		return append(due, answerTo(j.Task, nil, err))
 	}
-	j.deadline = now.Add(q.opt.Deadline)
+	j.patience, j.deadline = q.opt.Deadline, now.Add(q.opt.Deadline)
 	q.devices[j.Device] = d
 	d.byID[j.ID] = j
-	d.lines[j.Kind] = append(d.lines[j.Kind], j)
+	q.joinLine(d, j)
 	d.tasks++
 	d.bytes += j.size()
 	q.stats.Bytes += j.size()
-	q.stats.Waiting++
 	return due
 }
 
@@ -201,6 +221,14 @@ func (q *Queue) replace(d *device, old *job) []Result {
 	return q.settle(nil, old, nil, ErrReplaced)
 }
 
+// joinLine puts a job in its line, which is in the order of deadlines.
+func (q *Queue) joinLine(d *device, j *job) {
+	line := d.lines[j.Kind]
+	i := sort.Search(len(line), func(i int) bool { return line[i].deadline.After(j.deadline) })
+	d.lines[j.Kind] = slices.Insert(line, i, j)
+	q.stats.Waiting++
+}
+
 // leaveLine takes the job at place i out of a line.
 func (q *Queue) leaveLine(d *device, kind string, i int) *job {
 	line := d.lines[kind]
@@ -219,9 +247,9 @@ func answerTo(t Task, data []byte, err error) Result {
 	return Result{Task: t, Data: data, Err: err}
 }
 
-func (q *Queue) deliver(due []Result) {
+func (q *Queue) deliverAll(due []Result) {
 	for _, r := range due {
-		q.opt.Deliver(r)
+		q.deliver(r)
 	}
 }
 

@@ -33,7 +33,8 @@ type timedResult struct {
 	after time.Duration
 }
 
-func newRig(opt Options) *rig {
+func newRig(settings Settings, pool *Pool) *rig {
+	opt := Options{Settings: settings, Pool: pool}
 	r, start := new(rig), time.Now()
 	opt.Kinds = map[string]Func{
 		"slow": func(ctx context.Context, data []byte) ([]byte, error) {
@@ -63,9 +64,9 @@ func newRig(opt Options) *rig {
 	return r
 }
 
-func withRig(t *testing.T, opt Options, test func(*testing.T, *rig)) {
+func withRig(t *testing.T, settings Settings, test func(*testing.T, *rig)) {
 	synctest.Test(t, func(t *testing.T) {
-		r := newRig(opt)
+		r := newRig(settings, nil)
 		defer r.stop()
 		test(t, r)
 	})
@@ -107,7 +108,7 @@ func (r *rig) expect(t *testing.T, wait time.Duration, want ...string) {
 }
 
 func TestBadTasksGetErrors(t *testing.T) {
-	withRig(t, Options{}, func(t *testing.T, r *rig) {
+	withRig(t, Settings{}, func(t *testing.T, r *rig) {
 		r.send("a", "1", "rm -rf", "")
 		r.expect(t, 0, `!unknown kind "rm -rf"; this gateway has count, fail, far, panic, slow`)
 		r.send("a", "2", "count", strings.Repeat("x", MaxData+1))
@@ -120,7 +121,7 @@ func TestBadTasksGetErrors(t *testing.T) {
 }
 
 func TestAFullQueueRefusesTheFlooderAlone(t *testing.T) {
-	withRig(t, Options{DeviceTasks: 3, Bytes: 80_000}, func(t *testing.T, r *rig) {
+	withRig(t, Settings{DeviceTasks: 3, Bytes: 80_000}, func(t *testing.T, r *rig) {
 		r.flood("many", "slow", 4)
 		r.expect(t, 0, "!this device has 3 unanswered tasks")
 		big := strings.Repeat("x", 6000)
@@ -140,7 +141,7 @@ func TestAFullQueueRefusesTheFlooderAlone(t *testing.T) {
 func TestAFloodDelaysNoOtherDevice(t *testing.T) {
 	// With one thread, the task that is running has to end first.
 	for threads, want := range map[int]time.Duration{1: 3 * time.Second, 2: 2500 * time.Millisecond, 8: 2500 * time.Millisecond} {
-		withRig(t, Options{Threads: threads}, func(t *testing.T, r *rig) {
+		withRig(t, Settings{Threads: threads}, func(t *testing.T, r *rig) {
 			r.flood("flood", "slow", 1000)
 			r.take(1500 * time.Millisecond)
 			r.send("quiet", "1", "slow", "")
@@ -154,7 +155,7 @@ func TestAFloodDelaysNoOtherDevice(t *testing.T) {
 }
 
 func TestBusyDevicesShareEqually(t *testing.T) {
-	withRig(t, Options{Threads: 2}, func(t *testing.T, r *rig) {
+	withRig(t, Settings{Threads: 2}, func(t *testing.T, r *rig) {
 		for i := range 5 {
 			r.flood(strconv.Itoa(i), "slow", 20+100*i)
 		}
@@ -171,7 +172,7 @@ func TestBusyDevicesShareEqually(t *testing.T) {
 }
 
 func TestDeadlines(t *testing.T) {
-	withRig(t, Options{Threads: 1, Deadline: 1500 * time.Millisecond}, func(t *testing.T, r *rig) {
+	withRig(t, Settings{Threads: 1, Deadline: 1500 * time.Millisecond}, func(t *testing.T, r *rig) {
 		r.send("a", "first", "far", "")
 		r.take(100 * time.Millisecond)
 		r.flood("a", "slow", 2) // the wait for a worker does not hold these up
@@ -181,8 +182,20 @@ func TestDeadlines(t *testing.T) {
 	})
 }
 
+func TestNewSettingsLeaveAcceptedTasksAlone(t *testing.T) {
+	withRig(t, Settings{Threads: 1}, func(t *testing.T, r *rig) {
+		r.flood("a", "slow", 2)
+		r.send("a", "patient", "far", "")
+		r.Configure(Settings{Kinds: map[string]Func{"far": nil}, Deadline: 5 * time.Second})
+		r.send("a", "late", "slow", "")
+		r.send("a", "hasty", "far", "")
+		r.expect(t, 5*time.Second, "!unknown kind", "x", "x", "!deadline of 5s")
+		r.expect(t, time.Minute, "!deadline of 1m0s")
+	})
+}
+
 func TestAStopAnswersEveryTask(t *testing.T) {
-	withRig(t, Options{Threads: 2}, func(t *testing.T, r *rig) {
+	withRig(t, Settings{Threads: 2}, func(t *testing.T, r *rig) {
 		r.flood("a", "slow", 3)
 		r.take(time.Millisecond)
 		r.stop()
@@ -192,7 +205,7 @@ func TestAStopAnswersEveryTask(t *testing.T) {
 }
 
 func TestRepeatsShareOneRun(t *testing.T) {
-	withRig(t, Options{RepeatWindow: 10 * time.Second}, func(t *testing.T, r *rig) {
+	withRig(t, Settings{RepeatWindow: 10 * time.Second}, func(t *testing.T, r *rig) {
 		r.send("a", "1", "slow", "x")
 		r.take(time.Millisecond)
 		r.send("a", "1", "slow", "x")
@@ -209,7 +222,7 @@ func TestRepeatsShareOneRun(t *testing.T) {
 }
 
 func TestAReusedIDNeverGetsAnOldAnswer(t *testing.T) {
-	withRig(t, Options{Threads: 1}, func(t *testing.T, r *rig) {
+	withRig(t, Settings{Threads: 1}, func(t *testing.T, r *rig) {
 		for i, task := range []Task{{Device: "a"}, {Device: "b"}, {Device: "a", Data: []byte{0}}, {Device: "a", Data: []byte{1}}} {
 			task.ID, task.Kind = "1", "count"
 			r.Submit(task)
@@ -229,7 +242,7 @@ func TestAReusedIDNeverGetsAnOldAnswer(t *testing.T) {
 }
 
 func TestKeptAnswersAreBoundedAndAFloodLosesItsOwn(t *testing.T) {
-	withRig(t, Options{RepeatWindow: time.Hour}, func(t *testing.T, r *rig) {
+	withRig(t, Settings{RepeatWindow: time.Hour}, func(t *testing.T, r *rig) {
 		r.send("quiet", "1", "count", "")
 		r.expect(t, 0, "1")
 		for i := range 100 {
@@ -252,7 +265,7 @@ func TestKeptAnswersAreBoundedAndAFloodLosesItsOwn(t *testing.T) {
 func TestEveryTaskIsAnsweredOnce(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		rapid.SyncTest(t, func(t *rapid.T) {
-			r := newRig(Options{Threads: rapid.IntRange(1, 3).Draw(t, "threads"), DeviceTasks: 3, Deadline: 2500 * time.Millisecond})
+			r := newRig(Settings{Threads: rapid.IntRange(1, 3).Draw(t, "threads"), DeviceTasks: 3, Deadline: 2500 * time.Millisecond}, nil)
 			defer r.stop()
 			pick := func(values ...string) string { return rapid.SampledFrom(values).Draw(t, "") }
 			open := map[[3]string]int{}
