@@ -73,6 +73,7 @@ func (g *Gateway) heardReport(id string, r mqtt.Report, at time.Time) {
 		BacklogBits: value(r.BacklogBits), DoneBits: value(r.DoneBits), Brownouts: value(r.Brownouts), Frame: value(r.Frame),
 	}
 	g.scheduler.Report(report)
+	g.edge.heardReport(id, &r)
 }
 
 func value[T float64 | uint64](p *T) scheduler.Value {

@@ -6,12 +6,16 @@ import (
 	"strings"
 
 	"github.com/wpmec/wpmec/firmware/config"
+	"github.com/wpmec/wpmec/firmware/internal/tasks"
 	"github.com/wpmec/wpmec/scheduler"
 )
 
 // Reload puts c in force at a frame's boundary, in place of the old config and of what requests have
 // set. Joined devices, estimates, a pause and a trip stay. After an error nothing has changed.
 func (g *Gateway) Reload(c *config.Config) error {
+	if err := tasks.FindPrograms(c); err != nil {
+		return err
+	}
 	g.mu.Lock()
 	err := needsRestart(g.options.Config, c)
 	if err == nil {
@@ -43,8 +47,7 @@ func needsRestart(first, next *config.Config) error {
 		{"[transmitter]", first.Transmitter, next.Transmitter},
 		{"[adc]", first.ADC, next.ADC},
 		{"[journal]", first.Journal, next.Journal},
-		{"[tasks]", first.Tasks, next.Tasks},
-		{"[[task]]", first.Commands, next.Commands},
+		{"tasks.workers", first.Tasks.Workers, next.Tasks.Workers},
 		{"the wired devices or their DOUT table", wiring(first), wiring(next)},
 	} {
 		if !reflect.DeepEqual(setting.first, setting.next) {

@@ -21,10 +21,10 @@ func Kinds(c *config.Config, names ...string) ([]kinds.Kind, error) {
 	chosen.Commands = slices.DeleteFunc(slices.Clone(c.Commands), func(t config.Task) bool {
 		return len(t.Command) == 0 || len(names) > 0 && !slices.Contains(names, t.Kind)
 	})
-	all, err := tasks.Kinds(&chosen)
-	if err != nil {
+	if err := tasks.FindPrograms(&chosen); err != nil {
 		return nil, err
 	}
+	all := tasks.Kinds(&chosen)
 	for _, name := range names {
 		if !slices.ContainsFunc(all, func(k kinds.Kind) bool { return k.Name == name }) {
 			var builtin []string

@@ -10,28 +10,31 @@ import (
 )
 
 // Kinds returns the built-in kinds, and then those of a config. One without a command has no Run.
-// The error names a program that is missing; the kinds are good even then.
-func Kinds(c *config.Config) (all []kinds.Kind, missing error) {
-	all = kinds.All()
+func Kinds(c *config.Config) []kinds.Kind {
+	all := kinds.All()
 	for _, t := range c.Commands {
 		kind := kinds.Kind{Name: t.Kind, Code: byte(t.Code)}
 		if len(t.Command) > 0 {
-			command := Command{Args: t.Command, Dir: filepath.Dir(c.Path()), Timeout: t.Timeout, MaxOutput: int(t.MaxOutput)}
-			if err := command.find(); err != nil && missing == nil {
-				missing = fmt.Errorf("the command of the kind %s cannot run: %w", t.Kind, err)
-			}
-			kind.Run = command.Run
+			kind.Run = Command{Args: t.Command, Dir: filepath.Dir(c.Path()), Timeout: t.Timeout, MaxOutput: int(t.MaxOutput)}.Run
 		}
 		all = append(all, kind)
 	}
-	return all, missing
+	return all
 }
 
-func (c Command) find() error {
-	program := c.Args[0]
-	if filepath.Base(program) != program && !filepath.IsAbs(program) {
-		program = c.Dir + string(filepath.Separator) + program
+// FindPrograms returns an error for the first of a config's commands that cannot run on this machine.
+func FindPrograms(c *config.Config) error {
+	for _, t := range c.Commands {
+		if len(t.Command) == 0 {
+			continue
+		}
+		program := t.Command[0]
+		if filepath.Base(program) != program && !filepath.IsAbs(program) {
+			program = filepath.Dir(c.Path()) + string(filepath.Separator) + program
+		}
+		if _, err := exec.LookPath(program); err != nil {
+			return fmt.Errorf("[[task]]: the command of the kind %s cannot run: %w", t.Kind, err)
+		}
 	}
-	_, err := exec.LookPath(program)
-	return err
+	return nil
 }

@@ -76,7 +76,7 @@ func (q *Queue) expire(now time.Time) (due []Result, next time.Time) {
 }
 
 func (q *Queue) waitedInVain(j *job) error {
-	if j.run == nil && q.workerThreads(j.Kind) == 0 {
+	if j.run == nil && q.pool.threads(j.Kind) == 0 {
 		return fmt.Errorf("%w of %v: only workers run the kind %q, and none is connected", ErrDeadline, j.patience, j.Kind)
 	}
 	return fmt.Errorf("%w of %v while it waited for its turn", ErrDeadline, j.patience)
@@ -120,18 +120,11 @@ func (q *Queue) startOne(work context.Context) bool {
 // place says where a job would run, and whether there is room for it now. A kind that workers serve is
 // left to them. The gateway's last thread is kept for a device that has nothing running.
 func (q *Queue) place(d *device, j *job) (remote, ok bool) {
-	if threads := q.workerThreads(j.Kind); threads > 0 && j.losses < maxLosses {
+	if threads := q.pool.threads(j.Kind); threads > 0 && j.losses < maxLosses {
 		return true, q.remote[j.Kind] < threads
 	}
 	free := q.opt.Threads - q.local
 	return false, j.run != nil && (free > 1 || free == 1 && d.running == 0)
-}
-
-func (q *Queue) workerThreads(kind string) int {
-	if q.opt.NoWorkers {
-		return 0
-	}
-	return q.pool.threads(kind)
 }
 
 // occupy counts a job in (1) or out (-1) of those that run. Either sends its device to the back.

@@ -26,8 +26,7 @@ type Options struct {
 // Settings can change while a queue runs. A zero value takes the default in brackets.
 type Settings struct {
 	// Kinds holds every kind that a device may name. One with a nil Func runs on workers alone.
-	Kinds     map[string]Func
-	NoWorkers bool // nothing goes to the pool
+	Kinds map[string]Func
 
 	Threads      int           // tasks that run on the gateway at once (the processors, and at least 2)
 	DeviceTasks  int           // unanswered tasks of one device (1,024)
@@ -130,7 +129,7 @@ func (q *Queue) Submit(t Task) {
 // Refuse counts a task that its link could not read, and answers it with err.
 func (q *Queue) Refuse(t Task, err error) {
 	q.mu.Lock()
-	q.stats.Submitted++
+	q.stats.count(&t)
 	q.stats.Refused++
 	q.mu.Unlock()
 	q.deliver(answerTo(t, nil, err))
@@ -154,7 +153,7 @@ func (q *Queue) Stats() Stats {
 
 // admit puts j in line if it needs a run and there is room. It returns the answers that are due at once.
 func (q *Queue) admit(j *job) (due []Result) {
-	q.stats.Submitted++
+	q.stats.count(&j.Task)
 	if q.stopped {
 		q.stats.Refused++
 		return []Result{answerTo(j.Task, nil, ErrStopped)}

@@ -17,6 +17,7 @@ const MaxData = 256 << 10
 type Task struct {
 	Device, ID, Kind string
 	Data             []byte // belongs to the queue once submitted
+	OutOfSlot        bool   // it came outside its device's slot, which is only counted
 	Origin           any    // the caller's own, which comes back with the result
 }
 
@@ -69,9 +70,16 @@ type Stats struct {
 	Waiting  int
 	Running  int
 
+	OutOfSlot uint64 // of Submitted
 	DoneBytes uint64 // the data of the tasks that are Done
 	Remote    uint64 // of Done, those that a worker computed
 	Lost      uint64 // times that a task was taken back from workers
 	Bytes     int    // held by waiting and running tasks
 	Workers   int    // alive now
+}
+
+func (s *Stats) count(t *Task) {
+	if s.Submitted++; t.OutOfSlot {
+		s.OutOfSlot++
+	}
 }
