@@ -21,8 +21,9 @@ const (
 	sampleJ   = 0.3e-6
 	storeJ    = 20e-6 // to write a word of EEPROM
 
-	senseTime = 100 * time.Microsecond // DSET is high, and nothing is stored
-	tick      = time.Second / 32768    // of the timer
+	faintestDBm = -21                    // that DOUT shows
+	senseTime   = 100 * time.Microsecond // DSET is high, and nothing is stored
+	tick        = time.Second / 32768    // of the timer
 )
 
 const (
@@ -114,7 +115,7 @@ func (b *body) nap(until time.Time) {
 			until = time.Now()
 		}
 	}
-	dBm, _ := b.Channel()
+	dBm, _ := b.Channel(until)
 	b.pulses = b.Transmitter.Pulses(b.pulses[:0], b.at, until)
 	for _, p := range b.pulses {
 		b.advance(p.Start, 0)
@@ -147,8 +148,8 @@ func (b *body) sense(at time.Duration) (dBm float64, lit bool) {
 	if !b.sleep(at) || !b.draw(sampleJ) {
 		return 0, false
 	}
-	dBm, _ = b.Channel()
-	if b.Transmitter.Radiated(b.at.Add(-senseTime), b.at) < senseTime {
+	dBm, _ = b.Channel(b.at)
+	if dBm < faintestDBm || b.Transmitter.Radiated(b.at.Add(-senseTime), b.at) < senseTime {
 		return 0, false
 	}
 	return dBm, b.draw(b.Harvester.Curve.HarvestW(p2110emu.Watts(dBm)) * senseTime.Seconds())
@@ -158,7 +159,7 @@ func (b *body) sense(at time.Duration) (dBm float64, lit bool) {
 func (b *body) send(at time.Duration, packet []byte) {
 	start := b.real(at)
 	if b.wait(start.Add(-sendAhead)) && b.draw(packetJ+transmitW*b.Air.AirTime(len(packet)).Seconds()) {
-		_, rssi := b.Channel()
+		_, rssi := b.Channel(start)
 		b.Air.Put(sx1276emu.Transmission{Start: start, Payload: packet, DBm: rssi})
 	}
 }
@@ -179,7 +180,10 @@ func (b *body) listen(from, until time.Duration) (packet []byte, at time.Duratio
 		if !b.wait(look) {
 			return nil, 0
 		}
-		b.sent = b.Air.Sent(b.sent[:0], first, look)
+		b.sent = b.sent[:0]
+		if _, rssi := b.Channel(look); rssi >= b.Air.SensitivityDBm() {
+			b.sent = b.Air.Sent(b.sent, first, look)
+		}
 		for _, t := range b.sent {
 			if !t.BadCRC && !t.Start.After(last) && b.draw(packetJ+receiveW*t.End.Sub(first).Seconds()) {
 				return t.Payload, b.local(t.Start)

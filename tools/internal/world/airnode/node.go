@@ -31,18 +31,17 @@ type Config struct {
 	Transmitter *tx91501emu.Transmitter
 	// Channel returns the power at its harvester while the transmitter radiates, and that of its
 	// packets at the gateway.
-	Channel func() (harvestDBm, rssiDBm float64)
-	// OnDone, if not nil, is told of each task that is finished with the right result.
-	OnDone func(bits int)
+	Channel func(at time.Time) (harvestDBm, rssiDBm float64)
 }
 
 // Stats are a node's counts since its start, which no brown-out wipes.
 type Stats struct {
-	LocalBits, OffloadBits int64 // of tasks that were finished
-	Wrong                  int   // results that failed, or differ from the node's own
-	Joins                  int   // times that it found its beacon
-	Obeyed, Missed         int   // beacons
-	Brownouts              int
+	LocalTasks, OffloadTasks int // finished, of [TaskBits] each
+	Wrong                    int // results that failed, or differ from the node's own
+	Lost                     int // offloaded tasks that a brown-out wiped
+	Joins                    int // times that it found its beacon
+	Obeyed, Missed           int // beacons
+	Brownouts                int
 }
 
 // Node is an emulated device.
@@ -80,7 +79,8 @@ func New(cfg Config) *Node {
 	return n
 }
 
-// Run lives the node's lives, one for each charge, until ctx ends.
+// Run lives the node's lives, one for each charge, until ctx ends. If it is called again, the node starts
+// as from a reset, with the charge that it had.
 func (n *Node) Run(ctx context.Context) error {
 	b := &n.body
 	b.ctx, b.at, b.timer = ctx, time.Now(), time.NewTimer(0)
@@ -94,7 +94,9 @@ func (n *Node) Run(ctx context.Context) error {
 				n.follow(invitation)
 			}
 		}
-		n.count(func(s *Stats) { s.Brownouts = b.harvester.Brownouts() })
+		if !b.powered() {
+			n.count(func(s *Stats) { s.Brownouts, s.Lost = b.harvester.Brownouts(), s.Lost+len(n.ram.work.open) })
+		}
 	}
 	return nil
 }

@@ -36,7 +36,7 @@ func TestLocalWorkFollowsItsClock(t *testing.T) {
 		}
 		r.command(air.Beacon{})
 		got, want := r.command(air.Beacon{}).report, 20*500_000/CyclesPerBit(100)
-		if done := float64(got.DoneBits); done > want || done < want-8*taskBytes || r.Stats().LocalBits != int64(done) {
+		if done := float64(got.DoneBits); done > want || done < want-TaskBits || r.Stats().LocalTasks*TaskBits != int(done) {
 			t.Errorf("%v bits, want %v; %+v", done, want, r.Stats())
 		}
 		if !got.HasHarvest || math.Abs(float64(got.HarvestCentiDBm)) > 30 || got.StoredMicroJ < 10_000 || got.StoredMicroJ > 13_100 {
@@ -67,7 +67,7 @@ func TestOffloadKeepsItsSlotAndChecksResults(t *testing.T) {
 		kind, _ := kinds.ByCode(h.fragments[0].Kind)
 		first, _ := kind.Run(t.Context(), data[:taskBytes])
 		h = r.command(air.Beacon{}, air.Result{Last: true, Data: first}, air.Result{Task: count, Last: true, Data: first})
-		if s := r.Stats(); s.OffloadBits != 8*taskBytes || s.Wrong != 1 || h.ack == nil || h.ack.Oldest != 2*count {
+		if s := r.Stats(); s.OffloadTasks != 1 || s.Wrong != 1 || h.ack == nil || h.ack.Oldest != 2*count {
 			t.Errorf("ack %+v; %+v", h.ack, s)
 		}
 	})
@@ -112,7 +112,7 @@ func TestBrownOutWipesRAMAndRefusesOldCommands(t *testing.T) {
 		r.command(air.Beacon{Mode: air.Local, CPUHz: 32e6, Hold: 2}) // 19 mJ
 		r.frame(nil)
 		r.frame(nil)
-		if s := r.Stats(); s.Brownouts != 1 || s.LocalBits == 0 {
+		if s := r.Stats(); s.Brownouts != 1 || s.LocalTasks == 0 || s.Lost != 1 {
 			t.Fatalf("%+v", s)
 		}
 

@@ -53,7 +53,7 @@ func run(t *testing.T, dBm float64, cfg Config, test func(*rig)) {
 			}
 		})
 		cfg.Key, cfg.Air, cfg.BitRate, cfg.Transmitter = key, r.air, int(rate), tx91501emu.New(tx91501emu.Config{Enable: r.pin})
-		cfg.Channel = func() (float64, float64) { return dBm, -40 }
+		cfg.Channel = func(time.Time) (float64, float64) { return dBm, -40 }
 		r.Node = New(cfg)
 		ctx, cancel := context.WithCancel(t.Context())
 		defer cancel()

@@ -11,6 +11,9 @@ import (
 	"github.com/wpmec/wpmec/firmware/device/kinds"
 )
 
+// TaskBits is the size of a task's data.
+const TaskBits = 8 * taskBytes
+
 const (
 	taskBytes = 8 * air.MaxData
 	maxOpen   = 16 // tasks that wait for the gateway
@@ -31,7 +34,7 @@ func recipe(cyclesPerBit float64) (kinds.Kind, uint32) {
 func cost(kind kinds.Kind, rounds uint32) float64 {
 	data := make([]byte, taskBytes)
 	binary.LittleEndian.PutUint32(data, rounds)
-	return float64(kind.Cycles(data)) / (8 * taskBytes)
+	return float64(kind.Cycles(data)) / TaskBits
 }
 
 // CyclesPerBit returns the true cost of the tasks that a node makes when it is asked for this one:
@@ -88,21 +91,17 @@ func (n *Node) compute(cycles float64) {
 		}
 		w.cycles -= need
 		_, err := w.local.run()
-		n.finish(w.local, err == nil, &n.stats.LocalBits)
+		n.finish(err == nil, &n.stats.LocalTasks)
 	}
 }
 
-func (n *Node) finish(t *task, right bool, total *int64) {
+func (n *Node) finish(right bool, total *int) {
 	if !right {
 		n.count(func(s *Stats) { s.Wrong++ })
 		return
 	}
-	bits := 8 * len(t.data)
-	n.ram.work.doneBits += uint32(bits)
-	n.count(func(*Stats) { *total += int64(bits) })
-	if n.body.OnDone != nil {
-		n.body.OnDone(bits)
-	}
+	n.ram.work.doneBits += TaskBits
+	n.count(func(*Stats) { *total++ })
 }
 
 // offload fills the beacon's slot with the fragments that the gateway lacks, and then with new tasks.
@@ -142,7 +141,7 @@ func (n *Node) hearResults(b *beacon) {
 		}
 		if heard = true; result.Task == w.open[0].id {
 			want, err := w.open[0].run()
-			n.finish(w.open[0], err == nil && result.Last && !result.Failed && bytes.Equal(result.Data, want), &n.stats.OffloadBits)
+			n.finish(err == nil && result.Last && !result.Failed && bytes.Equal(result.Data, want), &n.stats.OffloadTasks)
 			w.open = w.open[1:]
 		}
 	}
