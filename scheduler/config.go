@@ -44,7 +44,7 @@ type Device struct {
 	Link  Link
 	Radio bool // it needs a window for radio reports; every air device does
 
-	// Solver gives its weight and constants. The planner fills in the gains.
+	// Solver gives its weight and constants. The planner fills in the gains, but keeps a Downlink that is set.
 	Solver solver.Device
 
 	TxDBm      float64 // the transmit power of its reports

@@ -87,6 +87,8 @@ func (d *tracked) observe(r *Report, c *Config) {
 // A device that measures one direction alone is taken to have the other by reciprocity.
 func (d *tracked) gains() (uplink estimate, downlink float64) {
 	switch {
+	case d.Solver.Downlink > 0 && d.uplink.gain > 0:
+		return d.uplink, d.Solver.Downlink
 	case d.uplink.gain == 0:
 		return estimate{min(d.downlink.gain*fromDB(-d.DownlinkDB), 1), d.downlink.at}, d.downlink.gain
 	case d.downlink.gain > 0:

@@ -169,14 +169,15 @@ func (f *fieldTrack) marginJ(plan *Plan, hw *solver.Profile) float64 {
 	if !f.ledger.measured {
 		return 0
 	}
-	seconds, capacity, c := plan.Usable*plan.Length.Seconds(), hw.CapacityJ(), f.charge
-	after := min(capacity, c.likelyJ+f.harvest.watts*seconds) - min(capacity, c.leastJ+f.harvest.leastWatts()*seconds)
-	return max(c.likelyJ-c.leastJ, after, 0)
+	// The solver may end the power as soon as it expects a full capacitor.
+	c := f.charge
+	intakeJ := min(hw.CapacityJ()-c.likelyJ, f.harvest.watts*plan.Usable*plan.Length.Seconds())
+	return max(0, c.likelyJ-c.leastJ) + max(0, intakeJ)*(1-f.harvest.trust())
 }
 
-// replyJ returns the cost of hearing results and acknowledging them, at the power of a turn.
+// replyJ returns the cost of hearing results and acknowledging them, at the power of hearing a beacon.
 func (p *Planner) replyJ(command *Command, hw *solver.Profile) float64 {
-	return turnJ(hw) * float64(command.Reply.Length) / float64(p.layout.beaconSlot+p.layout.reportSlot)
+	return hw.BeaconJ / hw.Boost * float64(command.Reply.Length) / float64(p.layout.beaconSlot)
 }
 
 // commitField completes the commands that place wrote, and books the frame. The result is nil in a

@@ -94,7 +94,7 @@ func (l *ledger) at(k int64) *entry { return &l.entries[k%recentFrames] }
 func (l *ledger) step(c charge, h *history, k int64, harvest *harvest, hw *solver.Profile) charge {
 	e, f, capacity := l.at(k), h.at(k), hw.CapacityJ()
 	c.likelyJ = e.after(f, c.likelyJ, harvest.watts, capacity)
-	c.leastJ = e.after(f, c.leastJ, harvest.leastWatts(), capacity)
+	c.leastJ = e.after(f, c.leastJ, harvest.trust()*harvest.watts, capacity)
 	if !l.measured {
 		c.leastJ = c.likelyJ // with no report to reset it, a doubt would only grow
 	}

@@ -39,11 +39,11 @@ type interval struct {
 
 type balance struct{ exposed, drawnJ float64 }
 
-func (h *harvest) leastWatts() float64 {
+func (h *harvest) trust() float64 {
 	if h.learnt {
-		return trustInReports * h.watts
+		return trustInReports
 	}
-	return trustInCurve * h.watts
+	return trustInCurve
 }
 
 // follow takes in the power path's gain, and reports whether the device has been moved.
@@ -102,7 +102,7 @@ func (h *harvest) close(storedJ, gain, capacityJ float64) {
 	}
 	// A capacitor that was full shows only that the harvest is at least so much. Where that is
 	// news, guess higher: the plans that follow leave more room, until the real figure shows.
-	if peakJ > 0.93*capacityJ {
+	if peakJ > 0.98*capacityJ {
 		if watts <= h.watts || joules < evidenceShare*capacityJ/4 {
 			return
 		}
