@@ -81,7 +81,7 @@ func (h *harvest) settle(e *entry, f *pastFrame, gain, capacityJ float64) {
 		if o.now = at(exposed, drawn); o.valid && o.now.exposed > 0 {
 			h.close(e.reported.V, gain, capacityJ)
 		}
-		*o, origin = interval{valid: true, fromJ: e.reported.V}, balance{-exposed, -drawn}
+		*o, origin = interval{valid: !e.doubtful, fromJ: e.reported.V}, balance{-exposed, -drawn}
 	}
 	if !late {
 		passPeak()
@@ -106,7 +106,7 @@ func (h *harvest) close(storedJ, gain, capacityJ float64) {
 		if watts <= h.watts || joules < evidenceShare*capacityJ/4 {
 			return
 		}
-		joules *= 1.25
+		joules *= min(watts/h.watts, 1.25)
 	}
 	fade := math.Exp(-max(joules, h.watts*seconds)/(memoryShare*capacityJ) - seconds/memorySeconds)
 	if !h.learnt {

@@ -180,8 +180,8 @@ func fieldOddCase(rng *rand.Rand, devices int) *Problem {
 		switch f := &d.Field; rng.IntN(12) {
 		case 0:
 			f.Held, f.HeldCPUHz = true, 1e6*float64(rng.IntN(2))
-		case 1:
-			f.HoldFrames, f.MarginJ = 2+rng.IntN(5), 5e-4
+		case 1, 5, 6:
+			f.HoldFrames, f.MarginJ = 2+rng.IntN(20), 5e-4
 		case 2, 3:
 			f.Loss = 0.5 * rng.Float64()
 		case 4:

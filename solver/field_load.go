@@ -135,7 +135,10 @@ func (w *fieldWork) loadDevice(i int, p *Problem, tick time.Duration, method Met
 		t.rule, o.topJ = Offload, 0
 	}
 
-	o.keep, o.hold = f.Keep, hold
+	o.keep, o.hold, o.refills = f.Keep, hold, hold
+	if f.Held {
+		o.refills = 1 // its hold may be about to end
+	}
 	if t.maxPackets > 0 {
 		o.packetWorth = min(t.packetWorth, t.backlogWorth)
 	}

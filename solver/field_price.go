@@ -4,6 +4,7 @@ package solver
 type fieldOutlook struct {
 	keep        float64 // FieldState.Keep
 	hold        float64 // frames from one command to the next
+	refills     float64 // frames of power that come before its next slot
 	topJ        float64 // what its top clock takes in that time; 0: it may not compute
 	packetWorth float64 // 0: it may not send
 	idle        bool    // it can pay for all its backlog now
@@ -44,8 +45,8 @@ func (w *fieldWork) priceEnergy() {
 		}
 		t.keep = o.keep * max(worth, least)
 		if sends {
-			// The next frame's power comes before its slots, and would replace anything above this.
-			t.knee = min(t.capacity, max(t.floor+t.packetJ, t.capacity-t.harvest*w.maxWPT))
+			// The power before its next slot would replace anything above this.
+			t.knee = min(t.capacity, max(t.floor+t.packetJ, t.capacity-t.harvest*w.maxWPT*o.refills))
 		}
 	}
 }

@@ -128,8 +128,10 @@ func (t *fieldTerm) hull(c *fieldCorners, a float64, lo, hi int32) {
 	if t.keep == 0 {
 		free = 0
 	}
-	last := lo
-	for _, n := range [...]int32{1, free, free + 1, min(hi, t.maxPackets-1), hi} {
+	// The value bends after the first packet, where kept energy begins to count, and before a last
+	// packet that the backlog does not fill.
+	last, full := lo, t.maxPackets-1
+	for _, n := range [...]int32{1, min(free, full), free, free + 1, full, hi} {
 		if n > last && n <= hi {
 			c.push(n, t.value(a, n))
 			last = n

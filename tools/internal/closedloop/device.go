@@ -120,7 +120,7 @@ func (d *device) turn(plan *scheduler.Plan, c *scheduler.Command) (r scheduler.R
 		Frame:     scheduler.Value{V: float64(plan.Frame), OK: obeys},
 	}
 	if !math.IsInf(d.backlogBits, 1) {
-		r.BacklogBits = scheduler.Some(math.Floor(d.backlogBits))
+		r.BacklogBits = scheduler.Some(math.Ceil(d.backlogBits))
 	}
 	return r, !d.path.loses(), obeys
 }
