@@ -12,7 +12,7 @@ import (
 )
 
 // The costs of tasks, in cycles a bit, on either side of that at which offloading pays.
-const lightTasks, heavyTasks = 100, 10_000
+const lightTasks, heavyTasks = 300, 10_000
 
 // maxAirDriftPPM is the most that the air protocol allows a clock.
 const maxAirDriftPPM = 100

@@ -150,7 +150,7 @@ func TestItFindsARestartedGateway(t *testing.T) {
 
 func TestTasksCostWhatWasAsked(t *testing.T) {
 	for _, asked := range []float64{100, 3000, 50_000} {
-		if got := CyclesPerBit(asked); math.Abs(got/asked-1) > 0.05 {
+		if got := CyclesPerBit(asked); math.Abs(got/asked-1) > 0.05 || CyclesPerBit(got) != got {
 			t.Errorf("asked for %v cycles a bit, got %v", asked, got)
 		}
 	}

@@ -15,20 +15,20 @@ import (
 const TaskBits = 8 * taskBytes
 
 const (
-	taskBytes = 8 * air.MaxData
+	taskBytes = 4 * air.MaxData
 	maxOpen   = 16 // tasks that wait for the gateway
 )
 
 // recipe returns the kind of the tasks nearest to a cost, and for a hash chain its rounds.
 func recipe(cyclesPerBit float64) (kinds.Kind, uint32) {
-	const cheapest = 100 // below this, a hash chain has too few rounds to come near
-	if cyclesPerBit < cheapest {
-		kind, _ := kinds.ByName("spectrum")
-		return kind, 0
+	spectrum, _ := kinds.ByName("spectrum")
+	chain, _ := kinds.ByName("hashchain")
+	one, two := cost(chain, 1), cost(chain, 2)
+	rounds := uint32(min(1+max(math.Round((cyclesPerBit-one)/(two-one)), 0), 1<<24))
+	if math.Abs(cost(spectrum, 0)-cyclesPerBit) <= math.Abs(cost(chain, rounds)-cyclesPerBit) {
+		return spectrum, 0
 	}
-	kind, _ := kinds.ByName("hashchain")
-	one, two := cost(kind, 1), cost(kind, 2)
-	return kind, uint32(min(1+math.Round((cyclesPerBit-one)/(two-one)), 1<<24))
+	return chain, rounds
 }
 
 func cost(kind kinds.Kind, rounds uint32) float64 {
