@@ -136,11 +136,10 @@ func (g *Gateway) setLocked(r mqtt.Request) (what []string, _ *saving, _ error) 
 
 // apply puts a config in force from the next plan on, or changes nothing. It needs mu.
 func (g *Gateway) apply(c *config.Config) error {
-	frames, err := frameConfig(c)
-	if err == nil {
-		err = g.scheduler.Reconfigure(frames)
+	if err := c.Validate(); err != nil {
+		return err
 	}
-	if err != nil {
+	if err := g.scheduler.Reconfigure(c.Scheduler()); err != nil {
 		return err
 	}
 	g.config.Store(c)

@@ -131,30 +131,18 @@ func (g *Gateway) openBoard() (err error) {
 	return nil
 }
 
-func (g *Gateway) openScheduler() error {
-	frames, err := frameConfig(g.config.Load())
-	if err != nil {
-		return err
-	}
+func (g *Gateway) openScheduler() (err error) {
 	o := scheduler.Options{Clock: g.clock, Frames: g.options.Frames}
 	if g.parts.Transmitter != nil {
 		o.Transmitter = g.parts.Transmitter
 	}
-	if g.scheduler, err = scheduler.New(frames, o); err != nil {
+	if g.scheduler, err = scheduler.New(g.config.Load().Scheduler(), o); err != nil {
 		return err
 	}
 	if g.options.OnFrame != nil {
 		g.follow("frames", g.scheduler.Finished(16), g.options.OnFrame)
 	}
 	return nil
-}
-
-// frameConfig checks a config, and returns the scheduler's part of it.
-func frameConfig(c *config.Config) (scheduler.Config, error) {
-	if err := c.Validate(); err != nil {
-		return scheduler.Config{}, err
-	}
-	return c.Scheduler(), nil
 }
 
 func (g *Gateway) close() (err error) {

@@ -56,6 +56,9 @@ func parseState(data []byte) (savedState, error) {
 		if err := mqtt.CheckName(d.ID); err != nil {
 			return s, err
 		}
+		if d.Weight < 0 {
+			return s, fmt.Errorf("device %s has the weight %v, below 0", d.ID, d.Weight)
+		}
 	}
 	return s, nil
 }
@@ -84,7 +87,11 @@ func (g *Gateway) openState() error {
 	}
 	g.saved.Version, g.saved.Boot = stateVersion, g.saved.Boot+1
 	g.boot = g.saved.Boot
-	g.config.Store(withJoined(c, g.saved.Joined))
+	c = withJoined(c, g.saved.Joined)
+	if err := c.Validate(); err != nil {
+		return fmt.Errorf("with the joined devices of %s: %w", path, err)
+	}
+	g.config.Store(c)
 	g.store = &store{path: path, write: config.SaveFile, wake: make(chan struct{}, 1)}
 	g.store.put(g.saved)
 	g.serve("state", func(ctx context.Context) error {
