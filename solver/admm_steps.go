@@ -9,6 +9,8 @@ type admmState struct {
 	price      float64 // ψ
 	powerStep  float64 // c, on x − a
 	slotStep   float64 // c, on τ − z
+	powerGive  float64 // 1/powerStep
+	slotGive   float64 // 1/slotStep
 	precision  float64 // a one-dimensional solve ends after a relative step below this
 	iterations int
 
@@ -21,7 +23,10 @@ type agent struct {
 	x, tau      float64 // its own power share and slot
 	z           float64 // the access point's copy of tau
 	beta, gamma float64 // the multipliers of x = a and τ = z
-	root, snr   float64 // ∛e and s of its last solves, from which the next ones start
+
+	// Its last solves, from which the next ones start.
+	root              float64 // ∛e
+	snr, yield, value float64 // s, 1/(1+s) and f(s)
 }
 
 // clockStride is how many devices a long pass handles between looks at the deadline.
@@ -31,37 +36,49 @@ const clockStride = 128
 // the deadline cut it short.
 func (w *paperWork) iterate() (modes uint64, done bool) {
 	s := &w.admm
+	w.search.topKept = false
 	for i := range w.items {
 		if i%clockStride == 0 && w.interrupted() {
 			return 0, false
 		}
 		w.trial[i] = s.chooseMode(&s.agents[i], &w.items[i])
-		modes = (modes ^ modes>>29 + uint64(w.trial[i]) + 1) * 0x9e3779b97f4a7c15
+		modes = hashMode(modes, w.trial[i])
 	}
 	w.shareTime()
 	s.iterations++
 	return modes, true
 }
 
+func hashMode(hash uint64, m Mode) uint64 {
+	return (hash ^ hash>>29 + uint64(m) + 1) * 0x9e3779b97f4a7c15
+}
+
+func (s *admmState) setSteps(power, slot float64) {
+	s.powerStep, s.powerGive, s.slotStep, s.slotGive = power, 1/power, slot, 1/slot
+}
+
 // chooseMode is step 1: the device maximises its worth less the penalties, in each mode, and keeps the better.
 func (s *admmState) chooseMode(g *agent, it *item) Mode {
 	// With the multipliers folded in, the penalties pull e = x − toll towards e0 and τ towards t0.
-	e0, t0 := s.wpt+g.beta/s.powerStep-it.toll, g.z+g.gamma/s.slotStep
+	e0, t0 := s.wpt+g.beta*s.powerGive-it.toll, g.z+g.gamma*s.slotGive
 	penalty := func(e, tau float64) float64 {
 		return s.powerStep*e*(e/2-e0) + s.slotStep*tau*(tau/2-t0)
 	}
-	mode, e, tau := Local, max(e0, -it.toll), max(t0, 0)
+	mode, e, tau := Local, atLeast(e0, -it.toll), atLeast(t0, 0)
 	best := -penalty(e, tau)
 	if it.local > 0 {
-		r := s.localRoot(g, it.local/(3*s.powerStep), e0)
+		r := s.localRoot(g, it.local*s.powerGive*(1./3), e0)
 		if v := it.local*r - penalty(r*r*r, tau); v > best {
 			best, e = v, r*r*r
 		}
 	}
-	if pull := it.weight * it.snr / s.powerStep; it.snr > 0 && e0+pull > 0 {
-		log := s.offloadSNR(g, it, pull, e0, t0)
-		energy := max(e0+pull/(1+g.snr), 0)
-		slot := it.snr * energy / g.snr
+	// For any s, τ·ln(1 + G·e/τ) ≤ G·e/(1+s) + f(s)·τ. The last s rules out most devices without a logarithm.
+	pull, reach := it.weight*it.snr*s.powerGive, it.weight*s.slotGive
+	eTop, tauTop := atLeast(e0+pull*g.yield, 0), atLeast(t0+reach*g.value, 0)
+	if it.snr > 0 && e0+pull > 0 && s.powerStep*eTop*eTop+s.slotStep*tauTop*tauTop > 2*best {
+		snr, log := s.offloadSNR(g, it.snr, pull, reach, e0, t0)
+		energy := atLeast(e0+pull/(1+snr), 0)
+		slot := it.snr * energy / snr
 		if it.weight*slot*log-penalty(energy, slot) > best {
 			mode, e, tau = Offload, energy, slot
 		}
@@ -74,8 +91,9 @@ func (s *admmState) chooseMode(g *agent, it *item) Mode {
 func (s *admmState) localRoot(g *agent, k, e0 float64) float64 {
 	r, within := g.root, anyPositive()
 	for range maxRootSteps {
-		cube, gain := r*r*r, k/(r*r)
-		step := (e0 + gain - cube) / (3*cube + 2*gain)
+		square := r * r
+		fifth := square * square * r
+		step := (e0*square + k - fifth) / (3*fifth + 2*k)
 		if math.Abs(step) < s.precision {
 			r += r * step
 			break
@@ -86,29 +104,30 @@ func (s *admmState) localRoot(g *agent, k, e0 float64) float64 {
 	return r
 }
 
-// offloadSNR solves G·e(s)/s = τ(s) into g.snr, and returns ln(1+s). There e(s) = (e0 + pull/(1+s))⁺ and
-// τ(s) = t0 + W·f(s)/c, so the difference falls as s rises.
-func (s *admmState) offloadSNR(g *agent, it *item, pull, e0, t0 float64) (log float64) {
-	snr, within, reach := g.snr, anyPositive(), it.weight/s.slotStep
+// offloadSNR solves G·e(s)/s = τ(s), and returns s and ln(1+s). There e(s) = (e0 + pull/(1+s))⁺ and
+// τ(s) = t0 + reach·f(s), so the difference falls as s rises. It starts from g's link, and leaves there the
+// last one that it tried.
+func (s *admmState) offloadSNR(g *agent, signal, pull, reach, e0, t0 float64) (snr, log float64) {
+	within := anyPositive()
 	for range maxRootSteps {
-		yield := 1 / (1 + snr)
-		duty := snr * yield
-		value := timeValue(snr)
-		log = value + duty
-		miss, fall := -t0-reach*value, reach*duty*duty
-		if e := e0 + pull*yield; e > 0 {
-			slot := it.snr * e / snr
-			miss, fall = miss+slot, fall+slot+it.snr*pull*yield*yield
+		duty := g.snr * g.yield
+		miss, fall := -t0-reach*g.value, reach*duty*duty
+		if e := e0 + pull*g.yield; e > 0 {
+			slot := signal * e / g.snr
+			miss, fall = miss+slot, fall+slot+signal*pull*g.yield*g.yield
 		}
 		step := miss / fall
 		if math.Abs(step) < s.precision {
-			snr, log = snr+snr*step, log+duty*step*(1-duty*step/2)
-			break
+			return g.snr + g.snr*step, g.value + duty + duty*step*(1-duty*step/2)
 		}
-		snr = within.next(snr, step > 0, snr*factor(step))
+		g.setSNR(within.next(g.snr, step > 0, g.snr*factor(step)))
 	}
+	return g.snr, g.value + g.snr*g.yield
+}
+
+func (g *agent) setSNR(snr float64) {
 	g.snr = clamp(snr, 1/largest, largest*largest)
-	return log
+	g.yield, g.value = 1/(1+g.snr), timeValue(g.snr)
 }
 
 // factor turns a relative Newton step into a factor that is always positive.
@@ -127,7 +146,7 @@ func (w *paperWork) shareTime() {
 	n := float64(len(agents))
 	wish := 0.0
 	for i := range agents {
-		wish += agents[i].x - agents[i].beta/s.powerStep
+		wish += agents[i].x - agents[i].beta*s.powerGive
 	}
 	wish /= n
 	give := 1 / (s.powerStep * n) // −da/dψ
@@ -140,7 +159,7 @@ func (w *paperWork) shareTime() {
 	s.powerApart, s.slotsApart, s.moved, s.wpt = 0, 0, math.Abs(a-s.wpt), a
 	for i := range agents {
 		g := &agents[i]
-		z := max(g.tau-(g.gamma+s.price)/s.slotStep, 0)
+		z := atLeast(g.tau-(g.gamma+s.price)*s.slotGive, 0)
 		s.moved += math.Abs(z - g.z)
 		s.powerApart += math.Abs(g.x - a)
 		s.slotsApart += math.Abs(g.tau - z)

@@ -20,9 +20,8 @@ func (w *paperWork) probe(n *node, near *sides) (probe, bool) {
 		c := &w.classes[free[i].class]
 		free[i].yield = free[i].snr * c.weight * c.yield
 	}
-	lo, hi := cbrt(n.lo), cbrt(n.hi)
-	e := envelope{price: n.price, rent: n.price * w.budget, target: w.target(), lo: math.Inf(1)}
-	e.peak = e.target
+	lo, hi := math.Cbrt(n.lo), math.Cbrt(n.hi)
+	e := envelope{price: n.price, rent: n.price * w.budget, target: w.target(), peak: w.target(), lo: math.Inf(1)}
 	e.scan(free, piece{lo * lo, hi * hi, n.local, yield})
 	if e.peak <= e.target {
 		return probe{}, false

@@ -37,9 +37,8 @@ type class struct {
 const (
 	// sharedClasses is how many distinct weights are looked up. Further ones get a class for each device.
 	sharedClasses = 16
-	// Below these a gain or a relative weight counts as none: its powers would underflow.
-	faintestSNR    = 1e-100
-	faintestWeight = 1e-100
+	// faintestSNR is the G below which a device does not offload: its powers would underflow.
+	faintestSNR = 1e-100
 )
 
 // load converts p, which is valid.
@@ -64,8 +63,8 @@ func (in *instance) load(p *Problem) {
 			continue
 		}
 		it.toll = tollW / harvestW
-		it.hz = cbrt(harvestW / d.K)
-		if d.Weight <= faintestWeight*in.topWeight {
+		it.hz = math.Cbrt(harvestW / d.K)
+		if d.Weight == 0 {
 			continue
 		}
 		it.weight = d.Weight / in.topWeight

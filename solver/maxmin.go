@@ -9,8 +9,8 @@ const (
 	maxFitSteps = 200
 )
 
-// need is what one device takes to reach the level under test.
-type need struct {
+// claim is what one device takes to reach the level under test.
+type claim struct {
 	log float64 // ln(1+s) of its last slot, from which the next solve starts
 }
 
@@ -72,9 +72,9 @@ func (w *paperWork) levelCeiling(given bool) float64 {
 			continue
 		}
 		it := &w.items[i]
-		w.needs[i].log = 1
+		w.claims[i].log = 1
 		e := it.energy(w.maxWPT)
-		local, offload := it.local/it.weight*cbrt(e), sent(it.snr*e, w.budget-w.minWPT)
+		local, offload := it.local/it.weight*math.Cbrt(e), sent(it.snr*e, w.budget-w.minWPT)
 		ceiling = min(ceiling, max(local, offload)/it.weight)
 	}
 	if ceiling > math.MaxFloat64 {
@@ -100,7 +100,7 @@ func (w *paperWork) evenLevel() division {
 	}
 	for i := range w.items {
 		if it := &w.items[i]; w.counts(i, true) {
-			rate := it.local / it.weight * cbrt(it.energy(a))
+			rate := it.local / it.weight * math.Cbrt(it.energy(a))
 			if w.trial[i] == Offload {
 				rate = sent(it.snr*it.energy(a), (w.budget-a)/senders)
 			}
@@ -139,7 +139,7 @@ func (w *paperWork) reach(level, a float64, given bool) (float64, verdict) {
 			if w.trial[i] == Local || it.snr*e <= rate {
 				return 0, unreachable
 			}
-			slot, fall := w.needs[i].slot(it.snr*e, rate)
+			slot, fall := w.claims[i].slot(it.snr*e, rate)
 			total, slope = total+slot, slope-it.snr*fall
 		}
 		over := total - w.budget
@@ -162,8 +162,8 @@ func (w *paperWork) reach(level, a float64, given bool) (float64, verdict) {
 
 // slot solves τ·ln(1 + signal/τ) = rate, for a rate below signal, and returns τ and −dτ/d(signal).
 // In t = ln(1+s) = rate/τ the equation is ln((eᵗ − 1)/t) = ln(signal/rate), whose left side is convex.
-func (n *need) slot(signal, rate float64) (slot, fall float64) {
-	t, want := n.log, math.Log1p((signal-rate)/rate)
+func (c *claim) slot(signal, rate float64) (slot, fall float64) {
+	t, want := c.log, math.Log1p((signal-rate)/rate)
 	var slope float64
 	for range maxRootSteps {
 		have := t/2 + t*t*(1./24-t*t/2880)
@@ -178,7 +178,7 @@ func (n *need) slot(signal, rate float64) (slot, fall float64) {
 			break
 		}
 	}
-	n.log, slot = t, rate/t
+	c.log, slot = t, rate/t
 	return slot, slot / (t * slope * signal)
 }
 
@@ -189,7 +189,7 @@ func (w *paperWork) layLeast(out *Result) {
 		it, to := &w.items[i], &out.Devices[i]
 		to.Mode = w.modes[i]
 		if signal, rate := it.snr*it.energy(out.WPT), w.best.worth*it.weight; to.Mode == Offload && rate > 0 {
-			slot, _ := w.needs[i].slot(max(signal, rate*(1+1e-15)), rate)
+			slot, _ := w.claims[i].slot(max(signal, rate*(1+1e-15)), rate)
 			to.Slot = min(slot, w.budget)
 		}
 	}

@@ -23,7 +23,7 @@ type paperWork struct {
 
 	admm   admmState
 	search searchState
-	needs  []need
+	claims []claim
 	last   warmStart
 }
 
@@ -41,7 +41,7 @@ func (w *paperWork) init(capacity int, d *deadline) {
 	w.modes = make([]Mode, capacity)
 	w.admm.agents = make([]agent, capacity)
 	w.search.pool = make([]candidate, capacity)
-	w.needs = make([]need, capacity)
+	w.claims = make([]claim, capacity)
 	w.last.modes = make([]Mode, 0, capacity)
 }
 
@@ -63,10 +63,10 @@ func (w *paperWork) solve(p *Problem, set Settings, out *Result) error {
 	w.begin(p)
 	switch set.Method {
 	case Certified:
-		w.certify(set.Warm)
+		w.certify(set.Warm, leadIterations)
 	case ADMM:
 		w.start(set.Warm)
-		w.runADMM(maxIterations)
+		w.runADMM(maxIterations, false)
 		w.retime()
 	case Paper:
 		w.runAsPrinted()
@@ -97,23 +97,22 @@ func (w *paperWork) fixed(p *Problem, modes []Mode, out *Result) error {
 	return nil
 }
 
-// certify finds the optimum and proves it.
-func (w *paperWork) certify(warm bool) {
+// certify finds the optimum and proves it, after at most that many iterations of ADMM.
+func (w *paperWork) certify(warm bool, iterations int) {
 	if w.maxMin {
 		w.raiseLeast(false)
 		return
 	}
-	if w.start(warm) {
-		w.runADMM(tuneWarm)
-	} else {
-		w.runADMM(tuneCold)
+	w.start(warm)
+	w.fillPool()
+	if w.lowerCeiling(); !w.provenWithin(0) && (!warm || !w.provenWithin(handOverGap)) {
+		w.runADMM(iterations, true)
 	}
 	w.prove()
 }
 
-// start sketches the first modes: the last solve's if warm, or else all local and all offloading. It
-// reports whether there was a last solve to start from.
-func (w *paperWork) start(warm bool) bool {
+// start sketches the first modes: the last solve's if warm, or else all local and all offloading.
+func (w *paperWork) start(warm bool) {
 	clear(w.trial)
 	if !warm || len(w.last.modes) == 0 {
 		w.sketch(w.maxWPT)
@@ -121,14 +120,13 @@ func (w *paperWork) start(warm bool) bool {
 			w.setAll(Offload)
 			w.sketch((w.minWPT + w.maxWPT) / 2)
 		}
-		return false
+		return
 	}
 	for i, m := range w.last.modes[:min(len(w.last.modes), len(w.trial))] {
 		w.trial[i] = w.items[i].allowed(m)
 	}
 	w.best.price = w.last.price
 	w.sketch(min(w.last.wpt, w.maxWPT))
-	return true
 }
 
 // sketch offers the trial modes with their times for the weighted sum. Those are exact, unless there are

@@ -53,7 +53,13 @@ func sent(signal, slot float64) float64 {
 	return slot * math.Log1p(signal/slot)
 }
 
-func cbrt(x float64) float64 { return math.Cbrt(x) }
+// atLeast is max without its care for NaN and −0, which costs several instructions.
+func atLeast(x, lo float64) float64 {
+	if x > lo {
+		return x
+	}
+	return lo
+}
 
 func clamp(x, lo, hi float64) float64 {
 	if x > hi {
@@ -93,5 +99,4 @@ func (b *bracket) next(x float64, rootAbove bool, guess float64) float64 {
 }
 
 // closed reports whether the bracket has shrunk to rounding error.
-func (b *bracket) closed() bool    { return b.lo >= b.hi*(1-1e-14) }
-func mathPow(x, y float64) float64 { return math.Pow(x, y) }
+func (b *bracket) closed() bool { return b.lo >= b.hi*(1-1e-14) }

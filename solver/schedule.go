@@ -7,7 +7,7 @@ import "math"
 func (in *instance) finish(p *Problem, out *Result) {
 	in.fit(out)
 	seconds := p.Frame.Seconds()
-	root := cbrt(out.WPT)
+	root := math.Cbrt(out.WPT)
 	sum, least := 0.0, math.Inf(1)
 	for i := range in.items {
 		it, d, to := &in.items[i], &p.Devices[i], &out.Devices[i]
@@ -18,7 +18,7 @@ func (in *instance) finish(p *Problem, out *Result) {
 		switch {
 		case to.Mode == Local:
 			if in.tolls {
-				root = cbrt(e)
+				root = math.Cbrt(e)
 			}
 			to.CPUHz = it.hz * root
 			rate = to.CPUHz / d.CyclesPerBit

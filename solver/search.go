@@ -8,6 +8,8 @@ const (
 	maxNodeWork = 100_000_000
 	// maxProbes caps the prices tried in one node.
 	maxProbes = 16
+	// hopeless is the share of a node's gap that a better price must be able to close, to be looked for.
+	hopeless = 0.3
 	// undecided marks, in the trial modes, a device that the search has yet to choose for.
 	undecided = Sleep + 1
 )
@@ -19,6 +21,10 @@ type searchState struct {
 	pool      []candidate
 	nodes     int
 	lastNode  int     // the count of nodes at which the search gives up
+	ceiling   float64 // the lowest bound on the whole problem from before the search
+	top       node    // the whole problem, less what the last of those bounds ruled out
+	topKept   bool    // the trial still holds top's pinned modes
+	caps      [sharedClasses]snrCap
 	abandoned float64 // the greatest bound of a node that it left unexplored
 }
 
@@ -59,17 +65,21 @@ func (w *paperWork) proven(bound float64) {
 	}
 }
 
-// root returns the whole problem as a node.
-func (w *paperWork) root() node {
+// fillPool gathers the devices that can offload.
+func (w *paperWork) fillPool() {
 	pool := w.search.pool[:0]
 	for i := range w.items {
-		w.trial[i] = Local
 		if it := &w.items[i]; it.snr > 0 {
 			pool = append(pool, candidate{local: it.local, snr: it.snr, index: int32(i), class: it.class})
 		}
 	}
-	w.search.pool = pool
-	return node{lo: w.minWPT, hi: w.maxWPT, free: len(pool), price: w.firstPrice(), bound: math.Inf(1)}
+	w.search.pool, w.search.ceiling, w.search.topKept = pool, math.Inf(1), false
+}
+
+// root returns the whole problem as a node.
+func (w *paperWork) root() node {
+	clear(w.trial)
+	return node{lo: w.minWPT, hi: w.maxWPT, free: len(w.search.pool), price: w.firstPrice(), bound: math.Inf(1)}
 }
 
 func (w *paperWork) firstPrice() float64 {
@@ -84,29 +94,41 @@ func (w *paperWork) prove() {
 	if w.stop == Capped {
 		w.stop = Feasible // the search makes up for an ADMM that did not settle
 	}
-	w.exploreAll(w.root())
-	if bound := max(w.target(), w.search.abandoned); bound <= math.MaxFloat64 {
+	bound := w.search.ceiling
+	if bound > w.target() {
+		if !w.search.topKept {
+			w.search.top = w.root()
+		}
+		w.exploreAll(w.search.top)
+		bound = min(bound, w.search.abandoned)
+	}
+	w.search.nodes = max(w.search.nodes, 1)
+	if bound = max(bound, w.target()); bound <= math.MaxFloat64 {
 		w.proven(bound)
 	}
 }
 
-// provable reports whether the best schedule's own price proves it optimal, and records the bound if so.
-func (w *paperWork) provable() bool {
-	n := w.root()
-	w.sumPinned(&n)
-	if _, open := w.probe(&n, &sides{}); open {
-		return false
+// provenWithin reports whether the ceiling is within a share of slack of the best schedule.
+func (w *paperWork) provenWithin(slack float64) bool { return w.search.ceiling <= w.target()*(1+slack) }
+
+// lowerCeiling bounds the whole problem at the best schedule's own price. That alone proves most optima, and
+// otherwise pins most devices for the search.
+func (w *paperWork) lowerCeiling() {
+	if w.interrupted() {
+		return
 	}
-	w.search.nodes++
-	w.proven(w.target())
-	return true
+	s := &w.search
+	s.top, s.topKept = w.root(), true
+	w.sumPinned(&s.top)
+	pr, _ := w.probe(&s.top, &sides{})
+	s.top.bound, s.ceiling = pr.value, min(s.ceiling, pr.value)
 }
 
 // searchPower finds the exact times of the trial modes when there are tolls. Each toll is a kink in the
 // worth, so the power share has to be searched.
 func (w *paperWork) searchPower() {
 	nodes := w.search.nodes
-	w.sketch(w.minWPT)
+	w.sketch(w.maxWPT)
 	w.exploreAll(node{lo: w.minWPT, hi: w.maxWPT, price: w.firstPrice(), bound: math.Inf(1)})
 	w.search.nodes = nodes
 }
@@ -177,7 +199,7 @@ func (w *paperWork) tighten(n *node, near *sides) bool {
 			return false
 		}
 		next, floor := near.next(guess)
-		if gap := n.bound - w.target(); n.bound-floor < tuneStop*gap || w.interrupted() {
+		if gap := n.bound - w.target(); n.bound-floor < hopeless*gap || w.interrupted() {
 			break
 		}
 		n.price = clamp(next, lowestPrice, highestPrice)
@@ -185,8 +207,6 @@ func (w *paperWork) tighten(n *node, near *sides) bool {
 	n.price = bestPrice
 	return true
 }
-
-var tuneStop = 0.3
 
 // tryWitness offers the trial modes as a schedule, and returns the price that suits them within n, or 0.
 func (w *paperWork) tryWitness(n *node, pr *probe, side int) float64 {

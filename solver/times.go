@@ -81,7 +81,7 @@ func (in *instance) localWorth(t *tally, a float64) (worth, slope, curve float64
 		return 0, 0, 0
 	}
 	if !in.tolls {
-		worth = t.local * cbrt(a)
+		worth = t.local * math.Cbrt(a)
 		slope = worth / (3 * a)
 		return worth, slope, -2 * slope / (3 * a)
 	}
@@ -91,7 +91,7 @@ func (in *instance) localWorth(t *tally, a float64) (worth, slope, curve float64
 			continue
 		}
 		e := max(a-it.toll, 1e-100)
-		v := it.local * cbrt(e)
+		v := it.local * math.Cbrt(e)
 		worth += v
 		slope += v / (3 * e)
 		curve -= 2 * v / (9 * e * e)
@@ -124,7 +124,7 @@ func (in *instance) demandAt(price float64) (m demand) {
 }
 
 // priceTolerance is the relative error at which a price is exact. The worth's error is its square.
-const priceTolerance = 1e-9
+const priceTolerance = 1e-7
 
 // balance finds the price at which a further share of power is worth just that price, whatever the limits
 // on power. It is Newton's method on the logarithm of their ratio, which falls as the price rises.

@@ -89,7 +89,7 @@ func (w *paperWork) worthsAtEnds(it *item, n *node, m Mode) (local, offload ends
 		offload = ends{yield * lo, yield * hi}
 	}
 	if mid := (lo + hi) / 2; m != Offload && mid > 0 {
-		third := it.local * cbrt(mid) / 3
+		third := it.local * math.Cbrt(mid) / 3
 		local = ends{third * max(2+(n.lo-it.toll)/mid, 0), third * (2 + hi/mid)}
 	}
 	return local, offload
@@ -122,7 +122,7 @@ func (w *paperWork) tangentSlack(n *node) float64 {
 	for i := range w.items {
 		if it := &w.items[i]; w.trial[i] == Local {
 			local, _ := w.worthsAtEnds(it, n, Local)
-			slack += local[0] - it.local*cbrt(it.energy(n.lo))
+			slack += local[0] - it.local*math.Cbrt(it.energy(n.lo))
 		}
 	}
 	return slack

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"strings"
 )
 
 // The range of the constants, far wider than any physical value. Within it no product overflows.
@@ -32,7 +33,8 @@ type namedValue struct {
 func firstOutside(values []namedValue) error {
 	for _, v := range values {
 		if !v.span.holds(v.value) {
-			return fmt.Errorf("%s is %g, and must be from %g to %g", v.name+"", v.value, v.span.lo, v.span.hi)
+			// The clone keeps values from escaping to the heap.
+			return fmt.Errorf("%s is %g, and must be from %g to %g", strings.Clone(v.name), v.value, v.span.lo, v.span.hi)
 		}
 	}
 	return nil
@@ -87,6 +89,9 @@ func (p *Problem) validateConstants() error {
 }
 
 func (d *Device) validate(model Model) error {
+	if d.Weight > 0 && d.Weight < smallest {
+		return fmt.Errorf("the weight is %g, and must be 0, or from %g to %g", d.Weight, smallest, largest)
+	}
 	kHolds := model != PaperModel || positive.holds(d.K)
 	if nonNegative.holds(d.Gain) && nonNegative.holds(d.Downlink) && nonNegative.holds(d.Weight) &&
 		positive.holds(d.CyclesPerBit) && kHolds {
