@@ -84,7 +84,7 @@ func (c Config) settings() []setting {
 		// sync word ends with the driver, and an RSSI cannot pass from one packet to the next.
 		{regSyncConfig, 0x10 | byte(len(syncWord)-1)},
 		{regSyncValue, syncWord[0]}, {regSyncValue + 1, syncWord[1]}, {regSyncValue + 2, syncWord[2]},
-		{regPacketConfig1, 0xD8}, // variable length, whitening, CRC, keep on a bad CRC
+		{regPacketConfig1, packetConfig},
 		{regPacketConfig2, 0x40}, // packet mode
 		{regPayloadLength, 0xFF},
 		{regFIFOThreshold, 0x8F}, // send as soon as the FIFO has a byte

@@ -29,13 +29,16 @@ type rig struct {
 	reset, dio0, dio2 *hostemu.Pin
 	transfers         int
 	before            func(w []byte) // runs before each transfer
+	after             func(w, read []byte)
 }
 
 func (r *rig) Transfer(w, read []byte) {
 	if r.transfers++; r.before != nil {
 		r.before(w)
 	}
-	r.chip.Transfer(w, read)
+	if r.chip.Transfer(w, read); r.after != nil {
+		r.after(w, read)
+	}
 }
 
 func wire(t testing.TB, air *sx1276emu.Air, cfg sx1276emu.Config) *rig {

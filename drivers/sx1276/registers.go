@@ -61,6 +61,10 @@ const (
 	rxConfig  = 0x0E
 	rxRestart = 0x40
 
+	// regPacketConfig1: variable length, whitening, a CRC, and a packet is kept if that is bad.
+	packetConfig = 0xD8
+	packetCRC    = 0x10
+
 	// regImageCal: never by itself, as that would deafen the receiver at any moment.
 	imageCal        = 0x02
 	imageCalStart   = 0x40

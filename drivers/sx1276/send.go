@@ -14,12 +14,20 @@ var errStuckSending = errors.New("sx1276: the chip did not finish sending")
 // Send puts 1 to [MaxPayload] bytes on the air, about 0.1 ms after the call, and returns when they have
 // gone, with the chip in standby. A chip that has not finished 2 ms after the air time is reset, and
 // Send fails. A packet that was arriving, or unread, is lost.
-func (d *Dev) Send(payload []byte) error {
+func (d *Dev) Send(payload []byte) error { return d.send(payload, true) }
+
+// SendDamaged is Send without the CRC, in whose place a receiver takes noise. It serves to test receivers.
+func (d *Dev) SendDamaged(payload []byte) error { return d.send(payload, false) }
+
+func (d *Dev) send(payload []byte, crc bool) error {
 	if len(payload) < 1 || len(payload) > MaxPayload {
 		return fmt.Errorf("sx1276: a payload of %d bytes is outside 1 to %d", len(payload), MaxPayload)
 	}
 	if err := d.enter(modeStandby); err != nil {
 		return err
+	}
+	if !crc {
+		d.write(regPacketConfig1, packetConfig&^packetCRC)
 	}
 	d.write(regIRQFlags2, byte(flagOverrun))
 	d.w[0], d.w[1] = regFIFO|writeBit, byte(len(payload))
@@ -27,6 +35,9 @@ func (d *Dev) Send(payload []byte) error {
 	d.setMode(modeTransmit)
 	d.awaitSent(d.clock.Now().Add(d.cfg.AirTime(len(payload)) + sendSlack))
 	d.setMode(modeStandby)
+	if !crc {
+		d.write(regPacketConfig1, packetConfig)
+	}
 	if err := d.fault; err != nil {
 		// It may still hold the carrier.
 		_ = d.mend()

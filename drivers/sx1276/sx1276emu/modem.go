@@ -63,7 +63,7 @@ func (c *Chip) startSending() {
 	if start.Before(c.readyAt) {
 		start = c.readyAt
 	}
-	c.sending = c.air.put(Transmission{Start: start, Payload: c.fifo[1 : 1+c.fifo[0]], DBm: c.outputDBm(), From: c, lost: !c.tuned()})
+	c.sending = c.air.put(Transmission{Start: start, Payload: c.fifo[1 : 1+c.fifo[0]], DBm: c.outputDBm(), BadCRC: !c.hasCRC(), From: c, lost: !c.tuned()})
 	c.fifo = c.fifo[:0]
 }
 
@@ -75,7 +75,7 @@ func (c *Chip) stopSending() {
 }
 
 func (c *Chip) listening() bool {
-	return c.mode() == Receive && !c.faults.Deaf && !c.faults.FalseLock && c.tuned()
+	return c.mode() == Receive && !c.faults.Deaf && !c.faults.FalseLock && c.tuned() && c.hasCRC()
 }
 
 // after returns the time at which n bytes of the current packet have passed.

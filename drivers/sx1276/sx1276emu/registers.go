@@ -168,8 +168,10 @@ func (c *Chip) tuned() bool {
 	return r[regOpMode]&0xE0 == 0 && c.packetMode() &&
 		math.Abs(hz-float64(c.air.cfg.FrequencyHz)) < 20e3 && math.Abs(bitRate/float64(c.air.cfg.BitRate)-1) < 0.02 &&
 		r[regSyncConfig]&0x37 == 0x12 && [3]byte(r[regSyncValue:]) == syncWord &&
-		r[regPacketConfig1]&0xF7 == 0xD0 // variable length, whitening, CCITT CRC, no addresses
+		r[regPacketConfig1]&0xE7 == 0xC0 // variable length, whitening, CCITT, no addresses
 }
+
+func (c *Chip) hasCRC() bool { return c.fsk[regPacketConfig1]&0x10 != 0 }
 
 func (c *Chip) outputDBm() float64 {
 	pa := c.fsk[regPAConfig]
