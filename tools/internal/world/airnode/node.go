@@ -62,6 +62,7 @@ type Node struct {
 type ram struct {
 	joins   uint8
 	stamp   air.Stamp // of the latest beacon, with the node's own session
+	sweep   progress
 	work    work
 	harvest int16 // the latest reading, in 0.01 dBm
 	sensed  bool  // and it is yet to be reported

@@ -1,10 +1,6 @@
 package airnode
 
-import (
-	"time"
-
-	"github.com/wpmec/wpmec/firmware/air"
-)
+import "time"
 
 const (
 	pollEvery = 4 * time.Millisecond   // between samples of DOUT: 75 µW
@@ -79,42 +75,4 @@ func (n *Node) recharge(listen time.Duration) {
 	for b := &n.body; b.alive() && b.storedJ() < 1.5*spareJ+listenJ(listen); {
 		b.sleep(b.now() + time.Second)
 	}
-}
-
-// sweep listens through the beacons of every turn, by the timing of any beacon, and returns the node's own.
-func (n *Node) sweep(hint *beacon) *beacon {
-	if hint.own {
-		return hint
-	}
-	// The rest of this stretch comes cheapest, as no drift has to be allowed for.
-	if own := n.scan(hint.end, min(hint.start+hint.Report, hint.end+stretch/4)); own != nil {
-		return own
-	}
-	for turn := range hint.Turn {
-		for from := time.Duration(0); from < hint.Report; from += stretch / 2 {
-			n.recharge(stretch)
-			// The next frame of this turn that lies ahead.
-			round := time.Duration(hint.Turn) * hint.Length
-			wait := time.Duration(turn+1) * hint.Length
-			wait += (n.body.now() - hint.start + round - wait + stretch).Truncate(round)
-			margin := air.Margin(wait)
-			if margin > stretch/4 || !n.body.alive() {
-				return nil
-			}
-			start := hint.start + wait
-			if own := n.scan(start+from-margin, start+min(from+stretch/2, hint.Report)+margin); own != nil {
-				return own
-			}
-		}
-	}
-	return nil
-}
-
-// scan returns the node's own beacon, if it begins within a span.
-func (n *Node) scan(from, until time.Duration) *beacon {
-	b := n.hearBeacon(from, until)
-	for b != nil && !b.own {
-		b = n.hearBeacon(b.end, until)
-	}
-	return b
 }
