@@ -24,6 +24,7 @@ type channelFlags struct {
 	Gain         *float64 `group:"Channel" xor:"sensor,radio" placeholder:"RATIO" help:"Report a fixed power gain, such as 1.2e-5."`
 	Distance     *float64 `group:"Channel" xor:"sensor,radio" placeholder:"METRES" help:"Report an emulated channel: the paper's path loss, with a slow drift."`
 	RadioKeyFile string   `group:"Channel" xor:"radio" placeholder:"FILE" help:"Send reports from an SX1276, by which the gateway measures the channel. The file holds the device's key."`
+	TxDBm        int      `group:"Channel" name:"tx-dbm" default:"7" help:"The radio's power. It must be the device's tx_dbm in the gateway's config."`
 	ADCChannel   *int     `group:"Channel" xor:"sensor" name:"adc-channel" placeholder:"0-7" help:"Report what a P2110 receives. Its DOUT is on this input of an MCP3008."`
 	DSETPin      string   `group:"Channel" name:"dset-pin" placeholder:"PIN" help:"The pin on the P2110's DSET, such as GPIO16 (default: it is tied high)."`
 }
@@ -57,7 +58,10 @@ func (f *channelFlags) open(o *device.Options, cfg *config.Config, b board.Board
 			return nil, badInput(fmt.Errorf("--radio-key-file: %w", err))
 		}
 		node.Radio = cfg.Radio
-		node.Radio.Driver = "sx1276"
+		node.Radio.Driver, node.Radio.PowerDBm = "sx1276", f.TxDBm
+		if err := node.Radio.Modem().Validate(); err != nil {
+			return nil, badInput(fmt.Errorf("--tx-dbm: %w", err))
+		}
 		o.Radio = &device.Radio{Key: key, BitRate: node.Radio.BitRate}
 	}
 	if f.ADCChannel != nil {
