@@ -203,7 +203,7 @@ func TestBadTasksGetErrorResults(t *testing.T) {
 		for payload, want := range map[string]string{
 			taskJSON(1, "/bin/sh", ""):                                  `1! unknown kind "/bin/sh"; this gateway has hashchain, sha256, spectrum`,
 			`{"id":2,"kind":"sha256","data":"not base64!"}`:             "2! not base64",
-			taskJSON(3, "sha256", strings.Repeat("x", tasks.MaxData+1)): "3! 262145 bytes",
+			taskJSON(3, "sha256", strings.Repeat("x", tasks.MaxData+1)): "3! the limit is 262144 bytes",
 			`{"id":4}`:                     "4! no kind",
 			taskJSON(5, "spectrum", "odd"): "5! 16-bit samples",
 		} {
