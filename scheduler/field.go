@@ -7,10 +7,6 @@ import (
 	"github.com/wpmec/wpmec/solver"
 )
 
-// keepShare is [solver.FieldState.Keep]. It is just below 1, so that a device waits for its best use
-// of energy, and takes that use as soon as it can.
-const keepShare = 0.98
-
 // builtinProfile stands in for a device without one.
 var builtinProfile = solver.P2110B()
 
@@ -146,7 +142,7 @@ func (p *Planner) poseField(plan *Plan) {
 			}
 			state.StoredJ, state.HarvestW, state.HasHarvest = f.charge.likelyJ, f.harvest.watts, true
 			state.MarginJ = f.marginJ(plan, hw) + p.replyJ(command, hw)
-			state.HoldFrames, state.Prepaid, state.Keep = command.HoldFrames, true, keepShare
+			state.HoldFrames, state.Prepaid, state.Keep = command.HoldFrames, true, solver.UsualKeep
 			state.BacklogBits, state.HasBacklog = f.backlog.expected(), f.backlog.reported.OK
 			if state.HasBacklog && state.BacklogBits == 0 && f.charge.leastJ > 0.6*hw.CapacityJ() {
 				state.Keep = 0 // no power for a device that has no work and enough charge
@@ -157,7 +153,7 @@ func (p *Planner) poseField(plan *Plan) {
 					state.HeldCPUHz, state.HasBacklog = f.cpuHz, false
 				}
 			}
-			// Held stands for "no slot now", and leaves later slots to count in the worth of its energy.
+			// Held says "no slot now". NoOffload would also take later slots out of its energy's worth.
 			device.NoOffload = d.Solver.NoOffload
 		}
 		device.Field = state

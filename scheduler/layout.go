@@ -19,6 +19,7 @@ type layout struct {
 	rise       time.Duration // of the pin
 	power      time.Duration // the start of radiation
 	tail       time.Duration // from the pin's fall to the first slot
+	slack      time.Duration // added to an air device's slot
 }
 
 func newLayout(c *Config, frame time.Duration) layout {
@@ -47,6 +48,8 @@ func newLayout(c *Config, frame time.Duration) layout {
 	l.rise = l.reports.End() + ceilMicro(c.Guard)
 	l.power = l.rise + ceilMicro(c.Startup)
 	l.tail = ceilMicro(c.Decay) + ceilMicro(c.Guard)
+	// An air device's clock may be off by 100 ppm either way. The gap after its last packet holds a little of that.
+	l.slack = ceilMicro(max(0, frame/5000-400*time.Microsecond))
 	return l
 }
 

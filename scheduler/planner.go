@@ -160,6 +160,7 @@ func (p *Planner) begin(plan *Plan) {
 // pose writes the problem. A device that is offline sits the frame out, and asks for the wake duty.
 func (p *Planner) pose(plan *Plan) {
 	c, devices := &p.config, plan.Problem.Devices
+	usable := p.usable(plan)
 	for i := range p.devices {
 		d, command := &p.devices[i], &plan.Commands[i]
 		device := d.Solver
@@ -169,11 +170,14 @@ func (p *Planner) pose(plan *Plan) {
 			_, device.Downlink = d.gains()
 		}
 		device.NoOffload = device.NoOffload || device.Gain == 0 || !command.Fresh || d.Link == Wired
+		if d.Link == Air && !device.NoOffload {
+			usable -= p.layout.slack
+		}
 		plan.Waking = plan.Waking || device.Gain == 0 && c.WakeDuty > 0 && !plan.Paused
 		devices = append(devices, device)
 	}
 	length := float64(plan.Length)
-	plan.Usable = float64(plan.Length-p.layout.fixed()-p.extraGuard-plan.Results.Length) / length
+	plan.Usable = float64(usable) / length
 	problem := &plan.Problem
 	*problem = c.Problem
 	problem.Devices, problem.Usable, problem.Turn = devices, plan.Usable, plan.Frame
@@ -186,6 +190,11 @@ func (p *Planner) pose(plan *Plan) {
 	}
 	// Only a proven optimum is the same from any start, which a replay needs.
 	plan.Settings = solver.Settings{Method: c.Method, Deadline: plan.Length / 4, Warm: c.Method == solver.Certified}
+}
+
+// usable returns the time between the start of power and the results, less the second guard.
+func (p *Planner) usable(plan *Plan) time.Duration {
+	return plan.Length - p.layout.fixed() - p.extraGuard - plan.Results.Length
 }
 
 func (p *Planner) longestWPT() time.Duration {

@@ -28,8 +28,8 @@ func (p *Planner) placeReplies(plan *Plan) {
 // place turns shares into windows. It rounds the running sum and not each length, so that the
 // errors do not add up, and the last slot ends within the usable time.
 func (p *Planner) place(plan *Plan, result *solver.Result) {
-	l := p.layout
-	usable := plan.Length - l.fixed() - p.extraGuard - plan.Results.Length
+	l, usable := p.layout, p.usable(plan)
+	first := l.fixed() + p.extraGuard // where a slot would start that followed no power
 	toTime := func(share float64) time.Duration {
 		return min(time.Duration(math.Round(share*float64(plan.Length.Microseconds())))*time.Microsecond, usable)
 	}
@@ -50,7 +50,10 @@ func (p *Planner) place(plan *Plan, result *solver.Result) {
 		}
 		share += a.Slot
 		next := toTime(share)
-		command.Slot = Window{l.fixed() + p.extraGuard + edge, next - edge}
+		command.Slot = Window{first + edge, next - edge}
+		if command.Link == Air {
+			command.Slot.Length, first = command.Slot.Length+l.slack, first+l.slack
+		}
 		command.PowerW, command.Packets = a.PowerW, a.Field.Packets
 		edge = next
 	}

@@ -1,5 +1,9 @@
 package solver
 
+// UsualKeep is the [FieldState.Keep] of a gateway. It is just below 1, so that a device waits for its
+// best use of energy, and takes that use as soon as it can.
+const UsualKeep = 0.98
+
 // FieldState is what the field model needs to know of a device besides its gains. The zero value is
 // a [P2110B] that has just enough charge to stay on, has endless work, and hears every command.
 type FieldState struct {

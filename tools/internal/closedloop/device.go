@@ -127,15 +127,15 @@ func (d *device) turn(plan *scheduler.Plan, c *scheduler.Command) (r scheduler.R
 
 // live lets a span of the frame pass, with inputW at the antenna.
 func (d *device) live(frame uint64, span time.Duration, inputW float64) {
+	if span <= 0 {
+		return
+	}
 	var cycles float64
 	if frame < d.until {
 		cycles = min(d.cpuHz*span.Seconds(), d.backlogBits*d.cyclesPerBit)
 	}
 	if d.guarded {
 		cycles = min(cycles, max(0, d.harvester.UsableJ()-guardJ)/cycleJ)
-	}
-	if span <= 0 {
-		return
 	}
 	before := d.harvester.Brownouts()
 	d.harvester.Advance(span, inputW, sleepW+cycles*cycleJ/span.Seconds())
@@ -156,9 +156,9 @@ func (d *device) finish(bits float64) { d.doneBits, d.totalBits = d.doneBits+bit
 
 // send uses a slot. The paper's model counts no packets, so its slots are filled.
 func (d *device) send(c *scheduler.Command) {
-	packets := c.Packets
-	if packets == 0 {
-		packets = int(c.Slot.Length / radio.Pitch())
+	packets := int((c.Slot.Length - 2*air.Margin(c.Slot.End()) + air.Gap) / radio.Pitch())
+	if c.Packets > 0 {
+		packets = min(packets, c.Packets)
 	}
 	packetJ := sendJ(air.MaxPacket)
 	if d.guarded {

@@ -31,14 +31,21 @@ func main() {
 		fmt.Fprintln(os.Stderr, "closedloop: --frames and --seeds must be at least 1, and there are no arguments")
 		os.Exit(2)
 	}
-	for _, mix := range mixes {
-		rows, err := compare(mix.scenario, *seeds, *frames)
-		if err != nil {
-			fmt.Fprintln(os.Stderr, "closedloop:", err)
-			os.Exit(1)
-		}
-		printTable(os.Stdout, mix.title, rows)
+	if err := printAll(os.Stdout, *seeds, *frames); err != nil {
+		fmt.Fprintln(os.Stderr, "closedloop:", err)
+		os.Exit(1)
 	}
+}
+
+func printAll(out io.Writer, seeds, frames int) error {
+	for _, mix := range mixes {
+		rows, err := compare(mix.scenario, seeds, frames)
+		if err != nil {
+			return err
+		}
+		printTable(out, mix.title, rows)
+	}
+	return printTrials(out, seeds, frames)
 }
 
 // row is a policy's totals for each seed.

@@ -29,6 +29,8 @@ var policies = []policy{
 	{name: "paper, guarded", model: solver.PaperModel, guarded: true},
 }
 
+const devices = 10
+
 // Every other device has light tasks, and the rest heavy ones. These are their cycles a bit.
 const lightTask, heavyTask = 100, 20_000
 
@@ -59,7 +61,6 @@ type site struct {
 }
 
 func newSite(s scenario, p policy) (*site, error) {
-	const devices = 10
 	s.frame, s.startup = cmp.Or(s.frame, time.Second), cmp.Or(s.startup, 10*time.Millisecond)
 	if s.curve == nil {
 		s.curve = p2110emu.Datasheet()

@@ -28,7 +28,7 @@ type setting struct {
 	loss      float64
 	harvester *p2110emu.Config
 	edit      func(*config.Config)
-	debug func(*scheduler.Plan)
+	debug     func(*scheduler.Plan)
 }
 
 // site is the whole gateway among emulated devices, on virtual time.
@@ -66,7 +66,12 @@ func visit(t *testing.T, s setting, test func(*site)) {
 		if s.harvester != nil {
 			o.NewDevice = func(around world.Surroundings) world.Device { return world.NewAirDevice(around, *s.harvester) }
 		}
-		here.Rig = worldtest.Start(t, worldtest.Options{Gateway: gateway.Options{Config: cfg, Frames: s.frames, OnFrame: func(p *scheduler.Plan) { here.book(p); if s.debug != nil { s.debug(p) } }}, World: o})
+		here.Rig = worldtest.Start(t, worldtest.Options{Gateway: gateway.Options{Config: cfg, Frames: s.frames, OnFrame: func(p *scheduler.Plan) {
+			here.book(p)
+			if s.debug != nil {
+				s.debug(p)
+			}
+		}}, World: o})
 		test(here)
 		here.Stop()
 		here.checkBand()
