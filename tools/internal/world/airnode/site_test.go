@@ -27,6 +27,7 @@ type setting struct {
 	seed      uint64
 	loss      float64
 	harvester *p2110emu.Config
+	steady    bool // the channels do not drift: the devices receive 3, 1, −1, … dBm
 	edit      func(*config.Config)
 	debug     func(*scheduler.Plan)
 }
@@ -40,6 +41,7 @@ type site struct {
 	mu      sync.Mutex
 	planned map[solver.Mode]float64 // bits
 	byID    map[string]*account
+	reports time.Time // when the latest frame's began
 }
 
 // account is what the gateway's plans said of a device.
@@ -63,6 +65,12 @@ func visit(t *testing.T, s setting, test func(*site)) {
 		}
 		o := world.Options{Seed: s.seed, Trace: &here.trace}
 		o.Bench.Loss = s.loss
+		if s.steady {
+			o.Recording = &world.Recording{IDs: world.Names(len(cfg.Devices)), Gains: make([][]float64, 1)}
+			for i := range cfg.Devices {
+				o.Recording.Gains[0] = append(o.Recording.Gains[0], p2110emu.Watts(float64(3-2*i))/cfg.Transmitter.PowerW)
+			}
+		}
 		if s.harvester != nil {
 			o.NewDevice = func(around world.Surroundings) world.Device { return world.NewAirDevice(around, *s.harvester) }
 		}
@@ -81,6 +89,7 @@ func visit(t *testing.T, s setting, test func(*site)) {
 func (s *site) book(plan *scheduler.Plan) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.reports = plan.Start.Add(plan.Reports.Start)
 	for _, c := range plan.Commands {
 		a := s.byID[c.ID]
 		a.last, a.planned, a.done, a.brownouts = c, a.planned+c.Bits, a.done+c.DoneBits, a.brownouts+c.Brownouts
@@ -94,6 +103,38 @@ func (s *site) account(id string) account {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return *s.byID[id]
+}
+
+// nextReports returns when the next report windows begin.
+func (s *site) nextReports() time.Time {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	frame := s.Config.Gateway.Frame
+	return s.reports.Add(time.Since(s.reports).Truncate(frame) + frame)
+}
+
+func (s *site) move(id string, metres float64) {
+	to := world.Antenna()
+	to.X += metres
+	if err := s.World.Move(id, to); err != nil {
+		s.t.Fatal(err)
+	}
+}
+
+// spread puts the devices at even steps between two distances.
+func (s *site) spread(near, far float64) {
+	for i, d := range s.Config.Devices {
+		s.move(d.ID, near+(far-near)*float64(i)/float64(len(s.Config.Devices)-1))
+	}
+}
+
+func (s *site) await(what string, limit time.Duration, done func() bool) {
+	s.t.Helper()
+	for began := time.Now(); !done(); time.Sleep(time.Second) {
+		if time.Since(began) > limit {
+			s.t.Fatalf("waited %v for %s:%v", limit, what, s)
+		}
+	}
 }
 
 // checkBand fails if a packet was ever on the air while the transmitter's pin was high.
