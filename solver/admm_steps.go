@@ -30,7 +30,7 @@ type agent struct {
 }
 
 // clockStride is how many devices a long pass handles between looks at the deadline.
-const clockStride = 128
+const clockStride = 32
 
 // iterate runs one iteration, and leaves its modes in the trial. It returns a hash of them, or false if
 // the deadline cut it short.

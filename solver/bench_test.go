@@ -29,7 +29,7 @@ type timings []float64
 
 func timeEach(b *testing.B, count int, solve func(i int)) timings {
 	t := slices.Repeat(timings{math.Inf(1)}, count)
-	for range max(b.N, 3) {
+	for range max(b.N, 5) {
 		for i := range t {
 			began := time.Now()
 			solve(i)

@@ -86,8 +86,10 @@ func (e *envelope) scan(devices []candidate, p piece) {
 	}
 	// Σ max(A, p·q) is convex in q, so its chord lies above it.
 	rise := clamp((yield*p.hi-local)/(p.hi-p.lo), 0, yield)
-	chord := piece{p.lo, p.hi, p.local + max(local-rise*p.lo, 0), p.yield + rise}
-	if value, _ := e.top(chord); value <= e.target || value <= e.peak && e.lo*e.lo <= p.lo && p.hi <= e.hi*e.hi {
+	chord := piece{p.lo, p.hi, p.local + atLeast(local-rise*p.lo, 0), p.yield + rise}
+	value, q := e.top(chord)
+	if value <= e.peak {
+		e.settle(chord) // the peak is elsewhere, and the chord will do for the range
 		return
 	}
 	last := inside - 1
@@ -103,8 +105,12 @@ func (e *envelope) scan(devices []candidate, p piece) {
 		}
 	}
 	cut := clamp(pivot.local/pivot.yield, p.lo, p.hi)
-	e.scan(devices[:last], piece{p.lo, cut, p.local + local, p.yield})
-	e.scan(devices[:last], piece{cut, p.hi, p.local, p.yield + yield})
+	first, second := piece{p.lo, cut, p.local + local, p.yield}, piece{cut, p.hi, p.local, p.yield + yield}
+	if q > cut {
+		first, second = second, first
+	}
+	e.scan(devices[:last], first)
+	e.scan(devices[:last], second)
 }
 
 // top returns the greatest value on a piece, and its q.
@@ -114,10 +120,10 @@ func (e *envelope) top(p piece) (value, q float64) {
 		q = clamp(p.local/(3*cost), p.lo, p.hi)
 	}
 	x := math.Sqrt(q)
-	return max(e.rent-e.price*q*x, 0) + x*(p.local+p.yield*q), q
+	return atLeast(e.rent-e.price*q*x, 0) + x*(p.local+p.yield*q), q
 }
 
-// settle takes in a piece on which no mode changes.
+// settle takes in a piece as if no mode changed on it.
 func (e *envelope) settle(p piece) {
 	value, q := e.top(p)
 	if value <= e.target {
@@ -131,7 +137,7 @@ func (e *envelope) settle(p piece) {
 		// At a distance d from its top at x, the value has fallen by at least cost·d²·(lo + 2x).
 		x := math.Sqrt(q)
 		d := math.Sqrt((value - e.target) / (cost * (lo + 2*x)))
-		lo, hi = max(lo, x-d), min(hi, x+d)
+		lo, hi = atLeast(x-d, lo), clamp(x+d, lo, hi)
 	}
 	e.lo, e.hi = min(e.lo, lo), max(e.hi, hi)
 }

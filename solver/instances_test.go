@@ -65,6 +65,15 @@ var (
 	nearlySame = varied("nearlyIdentical", func(r *rand.Rand, d, first *Device) {
 		d.Gain, d.Weight = first.Gain*uniform(r, 0.999, 1.001), first.Weight
 	})
+	// contested has similar devices, and tasks so light that even of a few devices only some offload.
+	contested = family{"contested", func(r *rand.Rand, p *Problem, n int) {
+		gain, cycles, spread := logUniform(r, 3e-6, 1e-2), logUniform(r, 2, 20), logUniform(r, 1.001, 2)
+		for range n {
+			d := NewDevice(gain * uniform(r, 1, spread))
+			d.CyclesPerBit = cycles * math.Cbrt(gain/1e-5) * uniform(r, 1, math.Sqrt(spread))
+			p.Devices = append(p.Devices, d)
+		}
+	}}
 	tolled = family{"coordination", func(r *rand.Rand, p *Problem, n int) {
 		exponents.draw(r, p, n)
 		addTolls(r, p)
@@ -89,6 +98,11 @@ var (
 		}),
 		{"nearlyIdenticalTolled", func(r *rand.Rand, p *Problem, n int) {
 			nearlySame.draw(r, p, n)
+			addTolls(r, p)
+		}},
+		contested,
+		{"contestedTolled", func(r *rand.Rand, p *Problem, n int) {
+			contested.draw(r, p, n)
 			addTolls(r, p)
 		}},
 		{"everything", func(r *rand.Rand, p *Problem, n int) {

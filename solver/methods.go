@@ -7,6 +7,8 @@ const (
 	provenGap = 1e-6
 	// searchGap is the share by which the search's bound exceeds its best schedule when it ends.
 	searchGap = 2e-7
+	// Among manyDevices, some are near enough to their other mode for any drift to change it.
+	manyDevices = 200
 )
 
 // paperWork is the paper model's part of a solver's workspace.
@@ -51,7 +53,7 @@ func (w *paperWork) begin(p *Problem) {
 	w.maxMin = p.Objective == MaxMin
 	w.trial, w.modes = w.trial[:len(w.items)], w.modes[:len(w.items)]
 	w.best, w.bound, w.stop = division{worth: -1}, 0, Feasible
-	w.admm.iterations, w.search.nodes = 0, 0
+	w.admm.iterations, w.search.nodes, w.search.topKept = 0, 0, false
 }
 
 func (w *paperWork) solve(p *Problem, set Settings, out *Result) error {
@@ -127,6 +129,22 @@ func (w *paperWork) start(warm bool) {
 	}
 	w.best.price = w.last.price
 	w.sketch(min(w.last.wpt, w.maxWPT))
+	if len(w.items) >= manyDevices && !w.tolls && !w.interrupted() {
+		w.respond()
+	}
+}
+
+// respond sketches the modes that the devices would choose at the best schedule's price and power share.
+func (w *paperWork) respond() {
+	w.setPrice(w.firstPrice())
+	root := math.Cbrt(w.best.wpt)
+	for i := range w.items {
+		w.trial[i] = Local
+		if it := &w.items[i]; it.snr > 0 && it.weight*it.snr*w.classes[it.class].yield*root*root > it.local {
+			w.trial[i] = Offload
+		}
+	}
+	w.sketch(w.maxWPT)
 }
 
 // sketch offers the trial modes with their times for the weighted sum. Those are exact, unless there are

@@ -30,7 +30,7 @@ type Objective uint8
 // The objectives.
 const (
 	Sum    Objective = iota // the weighted sum of the devices' rates
-	MaxMin                  // the rate of the worst-off device
+	MaxMin                  // the least of the devices' rates, each divided by its weight
 )
 
 // Method is how the modes are chosen. Every method ends with exact times for its modes.

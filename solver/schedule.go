@@ -22,7 +22,9 @@ func (in *instance) finish(p *Problem, out *Result) {
 			}
 			to.CPUHz = it.hz * root
 			rate = to.CPUHz / d.CyclesPerBit
-		case to.Mode == Offload && to.Slot > 0:
+		case to.Slot < 1e-200: // its power would overflow
+			to.Slot = 0
+		default:
 			to.PowerW = p.Efficiency * p.PowerW * d.downlink() * e / to.Slot
 			rate = in.epsilon * sent(it.snr*e, to.Slot)
 		}

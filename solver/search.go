@@ -23,6 +23,7 @@ type searchState struct {
 	lastNode  int     // the count of nodes at which the search gives up
 	ceiling   float64 // the lowest bound on the whole problem from before the search
 	top       node    // the whole problem, less what the last of those bounds ruled out
+	topProbe  probe   // that bound
 	topKept   bool    // the trial still holds top's pinned modes
 	caps      [sharedClasses]snrCap
 	abandoned float64 // the greatest bound of a node that it left unexplored
@@ -73,7 +74,7 @@ func (w *paperWork) fillPool() {
 			pool = append(pool, candidate{local: it.local, snr: it.snr, index: int32(i), class: it.class})
 		}
 	}
-	w.search.pool, w.search.ceiling, w.search.topKept = pool, math.Inf(1), false
+	w.search.pool, w.search.ceiling = pool, math.Inf(1)
 }
 
 // root returns the whole problem as a node.
@@ -120,8 +121,8 @@ func (w *paperWork) lowerCeiling() {
 	s := &w.search
 	s.top, s.topKept = w.root(), true
 	w.sumPinned(&s.top)
-	pr, _ := w.probe(&s.top, &sides{})
-	s.top.bound, s.ceiling = pr.value, min(s.ceiling, pr.value)
+	s.topProbe, _ = w.probe(&s.top, &sides{})
+	s.top.bound, s.ceiling = s.topProbe.value, min(s.ceiling, s.topProbe.value)
 }
 
 // searchPower finds the exact times of the trial modes when there are tolls. Each toll is a kink in the
@@ -159,7 +160,6 @@ func (w *paperWork) explore(n node) {
 		return
 	}
 	w.search.nodes++
-	w.sumPinned(&n)
 	var near sides
 	if w.tighten(&n, &near) {
 		w.branch(n, &near)
@@ -180,12 +180,12 @@ func (w *paperWork) sumPinned(n *node) {
 // tighten looks for the price that gives n its lowest bound, and reports whether n is still open. It
 // gives up on the lowest once that is sure to leave a gap.
 func (w *paperWork) tighten(n *node, near *sides) bool {
-	bestPrice := n.price
-	for range maxProbes {
-		pr, open := w.probe(n, near)
-		if !open {
-			return false
-		}
+	bestPrice, pr, open := n.price, w.search.topProbe, w.search.topKept
+	if w.search.topKept = false; !open {
+		w.sumPinned(n)
+		pr, open = w.probe(n, near)
+	}
+	for probes := 1; open; probes++ {
 		if pr.value < n.bound {
 			n.bound, bestPrice = pr.value, pr.price
 		}
@@ -198,14 +198,23 @@ func (w *paperWork) tighten(n *node, near *sides) bool {
 		if n.bound <= w.target() || n.free == 0 && !w.tollWithin(n) {
 			return false
 		}
+		// The best schedule's own curve is flat, so the best price lies near where this tangent sinks to its
+		// worth. Twice that step brackets it, more closely than the witness's own price does.
+		step := 2 * (w.best.worth - pr.value) / pr.slope
+		if near[1-side].price == 0 && step > -pr.price && (guess == 0 || math.Abs(step) < math.Abs(guess-pr.price)) {
+			guess = pr.price + step
+		}
 		next, floor := near.next(guess)
-		if gap := n.bound - w.target(); n.bound-floor < hopeless*gap || w.interrupted() {
+		if gap := n.bound - w.target(); n.bound-floor < hopeless*gap || probes == maxProbes || w.interrupted() {
 			break
 		}
 		n.price = clamp(next, lowestPrice, highestPrice)
+		pr, open = w.probe(n, near)
 	}
-	n.price = bestPrice
-	return true
+	if open {
+		n.price = bestPrice
+	}
+	return open
 }
 
 // tryWitness offers the trial modes as a schedule, and returns the price that suits them within n, or 0.
@@ -226,6 +235,9 @@ func (w *paperWork) tryWitness(n *node, pr *probe, side int) float64 {
 	}
 	if w.tolls {
 		return w.tryWitnessWithTolls(n, pr)
+	}
+	if n.free > 0 {
+		t.rival = w.best.worth
 	}
 	d := w.divideTally(&t, pr.price)
 	w.offer(d)

@@ -91,11 +91,11 @@ func (d *deadline) start(limit time.Duration) {
 	}
 }
 
-// reserve brings the deadline forward by the time used so far. Called once a problem has been read, it
-// leaves the time to write the result, which takes about as long.
+// reserve brings the deadline forward by twice the time used so far. Called once a problem has been read, it
+// leaves the time to end the step in hand and to write the result, each of which takes about as long.
 func (d *deadline) reserve() {
 	if d.limit > 0 {
-		d.limit = max(d.limit-time.Since(d.began), 1)
+		d.limit = max(d.limit-2*time.Since(d.began), 1)
 	}
 }
 

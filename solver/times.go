@@ -21,6 +21,7 @@ type tally struct {
 	modes    []Mode
 	local    float64 // Σ A of the local devices
 	offloads bool
+	rival    float64 // a division that will not reach this worth needs only a rough price
 	floor    float64 // with tolls: the greatest toll that is paid; devices with greater ones are left out
 }
 
@@ -123,8 +124,12 @@ func (in *instance) demandAt(price float64) (m demand) {
 	return m
 }
 
-// priceTolerance is the relative error at which a price is exact. The worth's error is its square.
-const priceTolerance = 1e-7
+const (
+	// priceTolerance is the relative error at which a price is exact. The worth's error is its square.
+	priceTolerance = 1e-7
+	// roughStep is the relative Newton step after which a price is rough.
+	roughStep = 0.3
+)
 
 // balance finds the price at which a further share of power is worth just that price, whatever the limits
 // on power. It is Newton's method on the logarithm of their ratio, which falls as the price rises.
@@ -146,7 +151,14 @@ func (in *instance) balance(t *tally, price float64) (d division) {
 			break
 		}
 		step := miss / (1 - change*price/marginal)
+		// The step shifts a, and raises the worth by about half of shift·(marginal − ν).
+		shift := step * price * (m.fall*a - m.fallOwed) / (1 + m.air)
+		beaten := math.Abs(step) < roughStep && d.worth+shift*(marginal-price) < t.rival
 		price = clamp(within.next(price, miss > 0, price*growth(step)), lowestPrice, highestPrice)
+		if beaten {
+			d.wpt, d.price = a+shift, price
+			break
+		}
 	}
 	return d
 }
@@ -166,6 +178,10 @@ func (in *instance) fill(t *tally, a, price float64) (d division) {
 		}
 		step := miss * slots / (price * (m.fall*a - m.fallOwed))
 		price = clamp(within.next(price, miss > 0, price*growth(step)), lowestPrice, highestPrice)
+		if math.Abs(step) < roughStep && d.worth < t.rival {
+			d.price = price
+			break
+		}
 	}
 	return d
 }

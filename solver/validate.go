@@ -50,8 +50,10 @@ func (p *Problem) Validate() error {
 		return fmt.Errorf("solver: %w", err)
 	}
 	for i := range p.Devices {
-		if err := p.Devices[i].validate(p.Model); err != nil {
-			return fmt.Errorf("solver: device %d: %w", i, err)
+		d := &p.Devices[i]
+		if !nonNegative.holds(d.Gain) || !nonNegative.holds(d.Downlink) || d.Weight != 0 && !positive.holds(d.Weight) ||
+			!positive.holds(d.CyclesPerBit) || p.Model == PaperModel && !positive.holds(d.K) {
+			return fmt.Errorf("solver: device %d: %w", i, d.fault())
 		}
 	}
 	return nil
@@ -88,14 +90,10 @@ func (p *Problem) validateConstants() error {
 	})
 }
 
-func (d *Device) validate(model Model) error {
+// fault describes the first bad value of a device that has one.
+func (d *Device) fault() error {
 	if d.Weight > 0 && d.Weight < smallest {
 		return fmt.Errorf("the weight is %g, and must be 0, or from %g to %g", d.Weight, smallest, largest)
-	}
-	kHolds := model != PaperModel || positive.holds(d.K)
-	if nonNegative.holds(d.Gain) && nonNegative.holds(d.Downlink) && nonNegative.holds(d.Weight) &&
-		positive.holds(d.CyclesPerBit) && kHolds {
-		return nil
 	}
 	return firstOutside([]namedValue{
 		{"the gain", d.Gain, nonNegative},
