@@ -87,6 +87,7 @@ func Faults() []Fault {
 		onPort("radio-miso-high", "the radio's MISO is stuck high", radioPort, hostemu.PortFaults{MISOHigh: true}),
 		onPort("radio-noisy", "the radio's SPI wires are too long", radioPort, hostemu.PortFaults{FlipEvery: 701}),
 		{"radio-wrong-chip", "another kind of radio is fitted", radioPort, false, func(b *Bench) { b.Radio.SetFaults(sx1276emu.Faults{Version: 0x22}) }},
+		{"radio-deaf", "the radio loses half of all packets", radioPort, false, func(b *Bench) { b.Air.SetLoss(0.5, 0) }},
 		onPin("reset-cut", "the radio's reset wire is cut", resetPin, cut),
 		onPin("dio0-cut", "the DIO0 wire is cut", dio0Pin, cut),
 		onPin("dio0-high", "DIO0 is shorted to 3.3 V", dio0Pin, hostemu.PinFaults{High: true}),
