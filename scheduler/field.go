@@ -66,7 +66,10 @@ func (p *Planner) observeField(d *tracked, r *Report) {
 		e := f.ledger.at(k)
 		// Work that it had no task for would pass for energy harvested.
 		unspent := stalled && f.backlog.served > e.bits && stored.V > 0.9*hw.CapacityJ()
-		e.doubtful = e.doubtful || restarted || f.silent && f.given != h.at(k).frame || unspent
+		// A device that sleeps through probes until its command ends has heard that command.
+		frame := h.at(k).frame
+		obeyed := !f.silent || frame == f.given || frame == f.until && f.until-f.given > uint64(p.layout.period)
+		e.doubtful = e.doubtful || restarted || unspent || !obeyed
 		if stored.OK {
 			e.reported, e.offset = stored, offset
 		}
@@ -168,7 +171,11 @@ func (f *fieldTrack) marginJ(plan *Plan, hw *solver.Profile) float64 {
 	// The solver may end the power as soon as it expects a full capacitor.
 	c := f.charge
 	intakeJ := min(hw.CapacityJ()-c.likelyJ, f.harvest.watts*plan.Usable*plan.Length.Seconds())
-	return max(0, c.likelyJ-c.leastJ) + max(0, intakeJ)*(1-f.harvest.trust())
+	marginJ := max(0, c.likelyJ-c.leastJ) + max(0, intakeJ)*(1-f.harvest.trust())
+	if !f.harvest.learnt {
+		marginJ += learningTurns * turnJ(hw)
+	}
+	return marginJ
 }
 
 // replyJ returns the cost of hearing results and acknowledging them, at the power of hearing a beacon.
@@ -200,8 +207,9 @@ func (p *Planner) commitField(plan *Plan, result *solver.Result) {
 		case !f.silent:
 			f.given, f.until, f.cpuHz = plan.Frame, plan.Frame+uint64(command.HoldFrames), command.CPUHz
 			f.silent = d.Link == Air
-			e.turnJ = turnJ(hw)
-			e.slotJ = float64(command.Packets)*hw.PacketJ/hw.Boost + p.replyJ(command, hw)
+			e.turnJ, e.slotJ = turnJ(hw), float64(command.Packets)*hw.PacketJ/hw.Boost+p.replyJ(command, hw)
+		case plan.Frame == f.until: // the one probe that it hears in either case
+			e.turnJ, e.slotJ = turnJ(hw), p.replyJ(command, hw)
 		}
 		if plan.Frame < f.until {
 			e.steadyJ += f.cpuHz * plan.Length.Seconds() * hw.CycleJ / hw.Boost

@@ -13,6 +13,8 @@ const (
 	evidenceShare, evidenceSeconds = 0.1, 15
 	// Evidence fades by 1/e over a share of the capacitor harvested, or over seconds of radiation.
 	memoryShare, memorySeconds = 0.5, 60
+	// learningTurns are paid from a device's charge until its harvest is known, which may be nothing.
+	learningTurns = 3
 	// moved is the change of gain, 3 dB, after which old evidence says nothing.
 	moved = 2
 )
@@ -23,6 +25,7 @@ const (
 type harvest struct {
 	watts  float64
 	learnt bool
+	guess  float64 // the share by which watts was raised above what a full capacitor proved
 	gain   float64 // of the power path, when the evidence was last added to
 
 	joules, seconds float64 // the evidence, faded
@@ -41,7 +44,7 @@ type balance struct{ exposed, drawnJ float64 }
 
 func (h *harvest) trust() float64 {
 	if h.learnt {
-		return trustInReports
+		return trustInReports / (1 + h.guess)
 	}
 	return trustInCurve
 }
@@ -106,7 +109,10 @@ func (h *harvest) close(storedJ, gain, capacityJ float64) {
 		if watts <= h.watts || joules < evidenceShare*capacityJ/4 {
 			return
 		}
-		joules *= min(watts/h.watts, 1.25)
+		h.guess = min(watts/h.watts-1, 0.25)
+		joules *= 1 + h.guess
+	} else {
+		h.guess /= 2
 	}
 	fade := math.Exp(-max(joules, h.watts*seconds)/(memoryShare*capacityJ) - seconds/memorySeconds)
 	if !h.learnt {

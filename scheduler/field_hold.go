@@ -13,8 +13,8 @@ const (
 	usualHold, longestHold = time.Minute, 10 * time.Minute
 	// turnShare is the share of its harvest that a busy device should spend on beacons and reports.
 	turnShare = 0.08
-	// fillShare is how much of the capacitor's room may fill between two commands.
-	fillShare = 0.65
+	// fillShare is how much of the capacitor's room a hold counts on. A full one wastes power and hides the harvest.
+	fillShare = 0.9
 	// leastDuty is the share of time radiated that a hold counts on, however little has been of late:
 	// a device that needs power draws it.
 	leastDuty = 0.2
@@ -45,20 +45,26 @@ func (p *Planner) holdFor(d *tracked, c charge, frame uint64, probe bool) int {
 		bitJ := min(hw.CycleJ*d.Solver.CyclesPerBit, hw.PacketJ/float64(hw.PacketBits)) / hw.Boost
 		wantJ = min(wantJ, 2*turn+f.backlog.expected()*bitJ)
 	}
-	room := fillShare * (hw.CapacityJ() - hw.ReserveJ)
-	frames := min(framesFor(wantJ), math.Floor(room/max(spareJ, 0)))
+	// Beside the hold's harvest, the capacitor holds the margin on it and the power before the next slot.
+	roomJ := fillShare*(hw.CapacityJ()-hw.ReserveJ) - 2*turn - incomeJ
+	frames := framesFor(wantJ)
+	if spareJ > 0 {
+		frames = min(frames, math.Floor(roomJ/(spareJ*(2-f.harvest.trust()))))
+	}
 	usual := float64(usualHold / length)
 	if f.ledger.measured && !f.harvest.learnt {
 		usual /= 3
 	}
 	switch {
-	case probe:
+	case probe && p.history.paused == 0:
 		frames = 1
+	case p.history.paused > 0 && c.leastJ < hw.CapacityJ()/2:
+		frames = usual // nothing refills it
 	case p.history.paused > 0:
 		frames = float64(p.history.paused) // it wakes as long after a pause as that had lasted
 	}
 	frames = min(frames, usual)
-	frames = max(frames, framesFor(hw.ReserveJ+turn-c.likelyJ))
+	frames = max(frames, framesFor(hw.ReserveJ+turn-c.leastJ))
 	return p.holdToTurn(d, frame, int(max(1, min(frames, float64(longestHold/length)))))
 }
 

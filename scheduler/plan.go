@@ -37,9 +37,9 @@ type Plan struct {
 	Waking bool // WPT is at least the wake duty, for devices that are silent
 
 	Rate        float64 // the objective over the whole frame, bit/s
-	Bound       float64 // a proven upper bound on Rate; 0: none
-	LocalRate   float64 // Rate if no device offloaded
-	OffloadRate float64 // Rate if every device offloaded
+	Bound       float64 // a proven upper bound on Rate; 0: none. In the field model it includes the worth of kept energy
+	LocalRate   float64 // Rate if no device offloaded; 0 in the field model
+	OffloadRate float64 // Rate if every device offloaded; 0 in the field model
 	Status      solver.Status
 	SolveTime   time.Duration
 

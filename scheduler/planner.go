@@ -26,7 +26,7 @@ type Planner struct {
 
 // NewPlanner returns a planner to which every device is still offline.
 func NewPlanner(c Config) (*Planner, error) {
-	p := new(Planner)
+	p := &Planner{history: history{duty: 1}}
 	if err := p.Reconfigure(c); err != nil {
 		return nil, err
 	}
@@ -209,7 +209,10 @@ func (p *Planner) solve(plan *Plan) (*solver.Result, error) {
 		return nil, err
 	}
 	plan.Rate, plan.Bound, plan.Status = result.Rate, result.Bound, result.Status
-	plan.LocalRate, plan.OffloadRate = p.baseline(plan, solver.LocalOnly), p.baseline(plan, solver.OffloadOnly)
+	// In the field model a baseline's frame would live on the charge that another policy had saved.
+	if plan.Problem.Model == solver.PaperModel {
+		plan.LocalRate, plan.OffloadRate = p.baseline(plan, solver.LocalOnly), p.baseline(plan, solver.OffloadOnly)
+	}
 	return result, nil
 }
 

@@ -121,7 +121,10 @@ func fieldObjective(r *Result) float64 {
 }
 
 // fieldGain is free space at 915 MHz with a 6 dBi antenna.
-func fieldGain(metres float64) float64 { return 3.98 * math.Pow(0.3279/(4*math.Pi*metres), 2) }
+func fieldGain(metres float64) float64 {
+	amplitude := 0.3279 / (4 * math.Pi * metres)
+	return 3.98 * amplitude * amplitude
+}
 
 // fieldSite returns a frame as a running gateway meets it: built-in profiles at 1 to 8 m, light
 // and heavy tasks of like importance, and capacitors at any level.

@@ -86,7 +86,7 @@ func TestReportsCorrectACurveThatIsTooHopeful(t *testing.T) {
 		t.Fatalf("%d devices were heard: %v", len(all), err)
 	}
 	for _, b := range all {
-		if math.Abs(b.expectedW-b.trueW) > 0.15*b.trueW && (b.trueW >= weakW || math.Abs(b.expectedW-b.trueW) > 10e-6) {
+		if math.Abs(b.expectedW-b.trueW) > 0.15*max(b.trueW, weakW) {
 			t.Errorf("%+v", b)
 		}
 	}

@@ -9,8 +9,9 @@ import (
 	"github.com/wpmec/wpmec/drivers/p2110/p2110emu"
 )
 
-// weakW parts the devices that can work from those that can barely pay for their sleep, 12 µW.
-const weakW = 30e-6
+// weakW is about what the datasheet gives at 8 m. Below it, errors are in watts: the noise of two
+// readings of a capacitor is a few µW.
+const weakW = 50e-6
 
 // shiftedCurve returns the datasheet's curve, 7 dB further up the input.
 func shiftedCurve() p2110emu.Curve {
@@ -50,7 +51,7 @@ func beliefs(seeds int, steady bool) (all []belief, err error) {
 
 // printTrials writes what the tables of policies do not show.
 func printTrials(out io.Writer, seeds, frames int) error {
-	fmt.Fprintln(out, "| channels | devices above 30 µW | median error | worst error | weaker devices | worst error |")
+	fmt.Fprintln(out, "| channels | devices above 50 µW | median error | worst error | weaker devices | worst error |")
 	fmt.Fprintln(out, "|---|--:|--:|--:|--:|--:|")
 	for _, channels := range []string{"steady", "drifting"} {
 		all, err := beliefs(seeds, channels == "steady")
