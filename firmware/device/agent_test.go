@@ -122,6 +122,22 @@ func TestWorkKeepsToThePlannedBits(t *testing.T) {
 	}
 }
 
+func TestLessThanABitAFrameStillEndsATask(t *testing.T) {
+	withRig(t, device.Options{}, 0, func(r *rig) {
+		done := r.do("sha256", "x")
+		r.play(r.command(mqtt.Local, 0))
+		if len(done) > 0 {
+			r.t.Fatal("the task ran without a clock")
+		}
+		c := r.command(mqtt.Local, 0)
+		c.CPUHz = 60
+		r.play(c)
+		if len(done) == 0 {
+			r.t.Error("the task starves")
+		}
+	})
+}
+
 func TestACommandHoldsAndThenRunsOut(t *testing.T) {
 	for mode, want := range map[mqtt.Mode]float64{mqtt.Local: 24, mqtt.Offload: 8} {
 		withRig(t, device.Options{}, 0, func(r *rig) {

@@ -129,6 +129,9 @@ func (a *Agent) takeResult(r mqtt.Result) {
 
 // allow gives the device a frame's bits until a time. Bits that were left unused are gone.
 func (a *Agent) allow(f frame, until time.Time) {
+	if f.CPUHz > 0 {
+		f.Bits = max(f.Bits, 1) // a small backlog, spread over a long hold, is rounded to none
+	}
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.grant = grant{f.Mode, until, min(a.grant.credit, 0) + f.Bits}

@@ -37,7 +37,8 @@ func BenchmarkTasks(b *testing.B) {
 			if name == "flood" {
 				timed = newTaskSender(b, url, "wd2", 1)
 				runUntilCleanup(b, func(ctx context.Context) error {
-					for sleep(ctx, 5*time.Millisecond) && timed.send() {
+					for ctx.Err() == nil && timed.send() {
+						time.Sleep(5 * time.Millisecond)
 					}
 					return nil
 				})
@@ -51,7 +52,10 @@ func BenchmarkTasks(b *testing.B) {
 					b.FailNow()
 				}
 			}
-			for i := 0; i < window && main.take(); i++ {
+			for range window { // waits for the last answers
+				if !main.take() {
+					b.FailNow()
+				}
 			}
 			b.ReportMetric(float64(main.sent.Load())/time.Since(began).Seconds(), "tasks/s")
 			b.ReportMetric(float64(g.Stats().Frames-before.Frames), "frames")

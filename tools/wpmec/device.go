@@ -42,8 +42,10 @@ Examples:
         --ca-file ca.pem --username wd3 --password-file wd3.password`
 }
 
-// modeLogEvery bounds the log of a mode that changes in every frame.
-const modeLogEvery = 10 * time.Second
+const (
+	modeLogEvery = 10 * time.Second // bounds the log of a mode that changes in every frame
+	unheardAfter = 20               // commands
+)
 
 func (c *deviceCommand) Run(ctx context.Context, con *console) error {
 	return c.runOn(ctx, con, board.Host())
@@ -124,8 +126,10 @@ func (c *deviceCommand) watcher(con *console, stop func()) func(mqtt.Command) {
 		loggedAt time.Time
 	)
 	return func(command mqtt.Command) {
-		count++
-		if command.Mode != logged && (count <= 3 || time.Since(loggedAt) >= modeLogEvery) {
+		switch count++; {
+		case command.Gain == 0 && count == unheardAfter:
+			con.log.Warn("device: the gateway has no gain for this device yet; check the radio's key, frequency and antenna, or the P2110's wires")
+		case command.Gain > 0 && command.Mode != logged && time.Since(loggedAt) >= modeLogEvery:
 			logged, loggedAt = command.Mode, time.Now()
 			con.log.Info("device: on the schedule", "mode", command.Mode, "frame", command.Frame,
 				"gain", fmt.Sprintf("%.3g", command.Gain), "bits", int64(command.Bits))

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os/exec"
+	"slices"
 	"strings"
 	"time"
 )
@@ -73,7 +74,7 @@ func (c *capped) Write(p []byte) (int, error) {
 type tail []byte
 
 func (t *tail) Write(p []byte) (int, error) {
-	all := append(*t, p...) //nolint:gocritic // its end is moved back below
-	*t = append(all[:0], all[max(0, len(all)-keptErrorBytes):]...)
+	*t = append(*t, p...)
+	*t = slices.Delete(*t, 0, max(0, len(*t)-keptErrorBytes))
 	return len(p), nil
 }
