@@ -25,7 +25,8 @@ func TestPartsWorkTogether(t *testing.T) {
 		parts, err := board.Open(Reference(), b, scheduler.PlainClock{})
 		must(err)
 		defer parts.Close()
-		defer parts.Supervise(t.Context())()
+		stop := parts.Supervise(t.Context())
+		defer func() { must(stop()) }()
 		var edges []time.Time
 		b.ObservePin(func(at time.Time, _ bool) { edges = append(edges, at) })
 		b.Wired["ref"].SetInputDBm(-5)

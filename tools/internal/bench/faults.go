@@ -98,6 +98,7 @@ func Faults() []Fault {
 		onPin("switch-busy", "another program holds the transmitter's pin", switchPin, hostemu.PinFaults{Out: syscall.EBUSY}),
 		onPin("switch-cut", "the wire to the transmitter's switch is cut", switchPin, cut),
 		onTransmitter("switch-welded", "the switch never opens", switchPin, tx91501emu.Faults{Welded: true, Bypassed: true}),
+		onTransmitter("switch-bridged", "only the hardware timer cuts the supply", heartbeat, tx91501emu.Faults{Welded: true}),
 		onTransmitter("transmitter-unplugged", "the transmitter has no supply", switchPin, tx91501emu.Faults{Unplugged: true}),
 		{"slow-start", "the transmitter takes 500 ms to start", switchPin, true, func(b *Bench) { b.times.startUp = 500 * time.Millisecond }},
 		{"slow-decay", "the transmitter radiates for 80 ms after it is off", switchPin, true, func(b *Bench) { b.times.decay = 80 * time.Millisecond }},

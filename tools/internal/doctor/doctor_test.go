@@ -2,7 +2,6 @@ package doctor
 
 import (
 	"context"
-	"fmt"
 	"math"
 	"os"
 	"path/filepath"
@@ -135,6 +134,7 @@ func TestEachFaultIsNamed(t *testing.T) {
 		"switch-busy":           {"transmitter", "cannot lower GPIO17"},
 		"switch-cut":            {"transmitter.power", "the wire from GPIO17 to the switch"},
 		"switch-welded":         {"transmitter.off", "Unplug the transmitter now"},
+		"switch-bridged":        {"transmitter.decay", "the switch on GPIO17 is stuck"},
 		"transmitter-unplugged": {"transmitter.power", "the transmitter's supply"},
 		"slow-start":            {"transmitter.startup", `startup = "601ms"`},
 		"slow-decay":            {"transmitter.decay", `decay = "97ms"`},
@@ -330,7 +330,7 @@ func TestSenderSendsWhatTheListenerExpects(t *testing.T) {
 	sent := v.bench.Air.Sent(nil, v.begin, v.begin.Add(time.Hour))
 	good := 0
 	for i, p := range sent {
-		if want, damaged := testPacket(i); fmt.Sprint(p.Payload, p.BadCRC) != fmt.Sprint(want, damaged) {
+		if want, damaged := testPacket(i); !slices.Equal(p.Payload, want) || p.BadCRC != damaged {
 			t.Fatalf("packet %d is %+v", i, p)
 		} else if !damaged {
 			good++

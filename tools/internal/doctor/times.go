@@ -56,9 +56,13 @@ func (b *beam) checkTimes(level view) {
 	b.add(judgeTime(startupCheck, "startup", "reaches full power", "rises", starts, b.t.Startup))
 	if best == nil {
 		b.add(skip(decayCheck, "that takes a wired P2110 in the beam"))
-	} else {
-		b.add(judgeTime(decayCheck, "decay", "is silent", "falls", decays, b.t.Decay))
+		return
 	}
+	c := judgeTime(decayCheck, "decay", "is silent", "falls", decays, b.t.Decay)
+	if c.Status == Fail && b.t.HeartbeatPin != "" && c.Values["measured_ms"] > milliseconds(b.t.HeartbeatPeriod) {
+		c.Fix = "If that is the timer's timeout, the switch on " + b.t.Pin + " is stuck or bridged: replace it. If not: " + c.Fix
+	}
+	b.add(c)
 }
 
 // lookAt is look with one harvester, or none, which is quicker.
