@@ -25,12 +25,13 @@ type timedSchedule struct {
 // [time.Now]. Boot and StartsInUs are filled in as each message leaves.
 //
 // A schedule is dropped and counted if there is no connection, if the broker has stalled, if its
-// frame is over, or if the next one comes before its turn. None of these is an error.
+// frame is over, or if the next one comes before its turn. None of these is an error. Only the
+// client's first attempt to connect is waited for, so that a gateway's first frame is not lost.
 func (g *Gateway) PublishSchedule(s *Schedule, start time.Time) error {
 	if err := s.check(); err != nil {
 		return err
 	}
-	if !g.Connected() {
+	if !g.firstTry() && !g.Connected() {
 		g.count.dropped[dropDown].Add(1)
 		return nil
 	}
@@ -55,8 +56,16 @@ func (g *Gateway) PublishSchedule(s *Schedule, start time.Time) error {
 	return nil
 }
 
+// firstTry reports whether the first attempt to connect has yet to end.
+func (g *Gateway) firstTry() bool {
+	return g.count.connects.Load() == 0 && g.count.failures.Load() == 0
+}
+
 // abandonSchedule drops what the last connection left unsent.
 func (g *Gateway) abandonSchedule() {
+	if g.firstTry() {
+		return
+	}
 	if g.plan.begin() || g.plan.left > 0 {
 		g.count.dropped[dropDown].Add(1)
 	}

@@ -230,3 +230,23 @@ func TestFloodsCrowdOutNoGoodMessage(t *testing.T) {
 		}
 	})
 }
+
+// A gateway plans its first frame while it is still connecting.
+func TestFirstScheduleWaitsForTheFirstConnectAlone(t *testing.T) {
+	for faults, want := range map[mqtttest.Faults]int{{ConnackDelay: frame / 2}: 1, {ConnackDelay: 3 * frame}: 0, {Down: true}: 0} {
+		inBubble(t, func(t *testing.T, r *rig) {
+			r.SetFaults(faults)
+			schedules := r.hear(lab.Schedule())
+			g := newLab(t, r.options(), GatewayOptions{})
+			first := time.Now().Add(frame)
+			check(t, g.PublishSchedule(planOf(0, first), first))
+			start(t, g)
+			synctest.Wait()
+			r.SetFaults(mqtttest.Faults{})
+			time.Sleep(maxRetry)
+			if got := schedules.all(); len(got) != want || !g.Connected() {
+				t.Errorf("%+v: the broker got %q, want %d", faults, got, want)
+			}
+		})
+	}
+}

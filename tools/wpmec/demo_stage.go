@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 
 	"github.com/wpmec/wpmec/firmware/config"
 	"github.com/wpmec/wpmec/mqtt"
@@ -72,7 +73,22 @@ func (s *demoStage) configure(stdin io.Reader) error {
 	if err := frames.Validate(); err != nil {
 		return fmt.Errorf("--frame: %w", err)
 	}
-	return s.configureBroker()
+	return cmp.Or(s.checkOutputs(), s.configureBroker())
+}
+
+func (s *demoStage) checkOutputs() error {
+	trace, _ := os.Stat(s.Trace)
+	if gains, err := os.Stat(s.Gains); err == nil && os.SameFile(trace, gains) {
+		return fmt.Errorf("--trace would overwrite the recording, %s", s.Gains)
+	}
+	if s.Listen == nil || *s.Listen == "" {
+		return nil
+	}
+	_, port, _ := net.SplitHostPort(*s.Listen)
+	if _, err := strconv.ParseUint(port, 10, 16); err != nil {
+		return fmt.Errorf("--listen is %q, but must be HOST:PORT, such as 127.0.0.1:8080", *s.Listen)
+	}
+	return nil
 }
 
 // cast returns the devices' ids, and reads the recording if there is one.
@@ -87,15 +103,11 @@ func (s *demoStage) cast(stdin io.Reader) ([]string, error) {
 		}
 		return world.Names(n), nil
 	}
-	name, in := "standard input", stdin
-	if s.Gains != "-" {
-		file, err := os.Open(s.Gains)
-		if err != nil {
-			return nil, fmt.Errorf("--gains: %w", err)
-		}
-		defer file.Close()
-		name, in = s.Gains, file
+	in, name, err := openInput(s.Gains, stdin)
+	if err != nil {
+		return nil, fmt.Errorf("--gains: %w", err)
 	}
+	defer in.Close()
 	recording, err := world.ReadRecording(name, in, s.Table, s.Frame)
 	if err != nil {
 		return nil, err
@@ -151,10 +163,7 @@ func (s *demoStage) openDashboard() error {
 	if address == "" {
 		return nil
 	}
-	host, _, err := net.SplitHostPort(address)
-	if err != nil {
-		return badInput(fmt.Errorf("--listen is %q, but must be HOST:PORT, such as 127.0.0.1:8080", address))
-	}
+	host, _, _ := net.SplitHostPort(address)
 	probe, err := net.Listen("tcp", address)
 	if err != nil && s.Listen == nil {
 		probe, err = net.Listen("tcp", anyPort)
@@ -168,7 +177,7 @@ func (s *demoStage) openDashboard() error {
 		web.Listen = found.String()
 		return nil
 	}
-	web.Listen, web.TokenFile = net.JoinHostPort(host, fmt.Sprint(found.Port)), filepath.Join(s.config.Gateway.StateDir, "demo-token")
+	web.Listen, web.TokenFile = net.JoinHostPort(host, strconv.Itoa(found.Port)), filepath.Join(s.config.Gateway.StateDir, "demo-token")
 	return os.WriteFile(web.TokenFile, []byte(rand.Text()+"\n"), 0o600)
 }
 
@@ -192,10 +201,6 @@ func (s *demoStage) openBroker() error {
 func (s *demoStage) openTrace() error {
 	if s.Trace == "" {
 		return nil
-	}
-	trace, _ := os.Stat(s.Trace)
-	if gains, err := os.Stat(s.Gains); err == nil && os.SameFile(trace, gains) {
-		return badInput(fmt.Errorf("--trace would overwrite the recording, %s", s.Gains))
 	}
 	file, err := os.Create(s.Trace)
 	if err != nil {

@@ -2,6 +2,7 @@ package world
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -121,7 +122,7 @@ func (t *trace) flush(until time.Time) error {
 	if overflow {
 		return errors.New("the trace: its file takes edges more slowly than they come")
 	}
-	slices.SortStableFunc(t.waiting, func(a, b edge) int { return int(min(max(a.us-b.us, -1), 1)) })
+	slices.SortStableFunc(t.waiting, func(a, b edge) int { return cmp.Compare(a.us, b.us) })
 	last, n := until.Sub(t.began).Microseconds(), 0
 	for n < len(t.waiting) && t.waiting[n].us <= last {
 		t.written = max(t.written, t.waiting[n].us)
