@@ -65,11 +65,11 @@ func (d *demoCommand) Run(ctx context.Context, con *console) (err error) {
 	if err != nil {
 		return err
 	}
-	screen := newDemoScreen(con.out)
+	screen := newDemoScreen(con.out, stage.config.Gateway.Model)
 	if d.JSON {
-		screen = newDemoScreen(con.err)
+		screen = newDemoScreen(con.err, stage.config.Gateway.Model)
 	}
-	ctx, stop := context.WithCancel(ctx)
+	ctx, stop := signal.NotifyContext(ctx, syscall.SIGHUP) // a closed terminal
 	defer stop()
 	g, err := gateway.New(gateway.Options{
 		Config: stage.config, Board: room.Bench, Log: log, Frames: d.Frames,

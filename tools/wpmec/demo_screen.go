@@ -8,6 +8,7 @@ import (
 	"math"
 	"net/url"
 	"os"
+	"strconv"
 	"strings"
 	"time"
 
@@ -29,6 +30,9 @@ const (
 type demoScreen struct {
 	out   io.Writer
 	width int // of the last column
+	// field hides the baselines. A device's charge there comes from the frames before, so one frame
+	// solved another way says nothing of a run of them.
+	field bool
 	err   error
 
 	rows                 int
@@ -36,8 +40,8 @@ type demoScreen struct {
 	rate, local, offload float64 // sums over the frames
 }
 
-func newDemoScreen(out io.Writer) *demoScreen {
-	s := &demoScreen{out: out, width: math.MaxInt}
+func newDemoScreen(out io.Writer, model solver.Model) *demoScreen {
+	s := &demoScreen{out: out, width: math.MaxInt, field: model == solver.FieldModel}
 	if file, ok := out.(*os.File); ok {
 		if columns, _, err := term.GetSize(int(file.Fd())); err == nil && columns > 0 {
 			s.width = columns - demoRowWidth
@@ -71,6 +75,9 @@ func (s *demoScreen) welcome(stage *demoStage) {
 	s.printf("  Subscribe  mosquitto_sub %s -t %s\n\n", subscriberFlags(c.MQTT.Broker), mqtt.Topics(c.Gateway.ID).Schedule())
 	s.printf("Each frame radiates power, and then some devices offload their data while the\n" +
 		"rest compute locally. The rate is the weighted sum of what they compute.\n")
+	if s.field {
+		s.printf("These devices must first find the gateway's beacon, and sleep to save up energy.\n")
+	}
 }
 
 // subscriberFlags returns mosquitto_sub's flags for a checked address.
@@ -84,15 +91,21 @@ func subscriberFlags(broker string) string {
 }
 
 func (s *demoScreen) frame(plan *scheduler.Plan) {
+	var modes [solver.Sleep + 1]int
+	for i := range plan.Commands {
+		s.planned += plan.Commands[i].Bits
+		modes[plan.Commands[i].Mode]++
+	}
+	titles, values := [2]string{"local only", "offload only"}, [2]string{bitRate(plan.LocalRate), bitRate(plan.OffloadRate)}
+	if s.field {
+		titles, values = [2]string{"computing", "asleep"}, [2]string{strconv.Itoa(modes[solver.Local]), strconv.Itoa(modes[solver.Sleep])}
+	}
 	if s.rows%headingEvery == 0 {
-		s.printf("\n"+demoRow, "frame", "power", "rate", "local only", "offload only", "offloading")
+		s.printf("\n"+demoRow, "frame", "power", "rate", titles[0], titles[1], "offloading")
 	}
 	s.rows++
 	s.rate, s.local, s.offload = s.rate+plan.Rate, s.local+plan.LocalRate, s.offload+plan.OffloadRate
-	for i := range plan.Commands {
-		s.planned += plan.Commands[i].Bits
-	}
-	s.printf(demoRow, plan.Frame, powerTime(plan.WPT.Length), bitRate(plan.Rate), bitRate(plan.LocalRate), bitRate(plan.OffloadRate), s.who(plan))
+	s.printf(demoRow, plan.Frame, powerTime(plan.WPT.Length), bitRate(plan.Rate), values[0], values[1], s.who(plan))
 }
 
 // who names the devices that offload, as many as fit, or says why none can.
@@ -143,8 +156,10 @@ func (s *demoScreen) farewell(stats scheduler.Stats, work world.Work, stateDir s
 	s.printf("\n%s, %d missed. The transmitter is off.\n", counted(int(stats.Frames), "frame"), stats.Missed)
 	if s.planned > 0 {
 		n := float64(s.rows)
-		s.printf("Mean rate %s; local only %s, offload only %s.\n", bitRate(s.rate/n), bitRate(s.local/n), bitRate(s.offload/n))
-		s.printf("The devices computed %s, %.1f%% of the %s planned.\n", prefixed(work.Bits(), "bit"), 100*work.Bits()/s.planned, prefixed(s.planned, "bit"))
+		if s.printf("Mean rate %s", bitRate(s.rate/n)); !s.field {
+			s.printf("; local only %s, offload only %s", bitRate(s.local/n), bitRate(s.offload/n))
+		}
+		s.printf(".\nThe devices computed %s, %.1f%% of the %s planned.\n", prefixed(work.Bits(), "bit"), 100*work.Bits()/s.planned, prefixed(s.planned, "bit"))
 		s.printf("Real tasks: %d run locally, %d offloaded and checked, %d wrong.\n", work.LocalTasks, work.OffloadTasks, work.WrongTasks)
 	}
 	if stateDir != "" {
