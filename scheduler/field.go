@@ -144,7 +144,7 @@ func (p *Planner) poseField(plan *Plan) {
 				command.HoldFrames = p.holdFor(d, f.charge, plan.Frame, f.silent)
 			}
 			state.StoredJ, state.HarvestW, state.HasHarvest = f.charge.likelyJ, f.harvest.watts, true
-			state.MarginJ = f.marginJ(plan, hw) + p.replyJ(command, hw)
+			state.MarginJ = f.marginJ(plan, hw) + replyJ(command, hw)
 			state.HoldFrames, state.Prepaid, state.Keep = command.HoldFrames, true, solver.UsualKeep
 			state.BacklogBits, state.HasBacklog = f.backlog.expected(), f.backlog.reported.OK
 			if state.HasBacklog && state.BacklogBits == 0 && f.charge.leastJ > 0.6*hw.CapacityJ() {
@@ -178,9 +178,12 @@ func (f *fieldTrack) marginJ(plan *Plan, hw *solver.Profile) float64 {
 	return marginJ
 }
 
-// replyJ returns the cost of hearing results and acknowledging them, at the power of hearing a beacon.
-func (p *Planner) replyJ(command *Command, hw *solver.Profile) float64 {
-	return hw.BeaconJ / hw.Boost * float64(command.Reply.Length) / float64(p.layout.beaconSlot)
+// replyJ returns the cost of a reply window. A result is about as long as a beacon, and the ack half a report.
+func replyJ(command *Command, hw *solver.Profile) float64 {
+	if command.Reply.Length == 0 {
+		return 0
+	}
+	return (hw.BeaconJ*float64(max(1, command.Reply.Length/hw.PacketTime)) + hw.ReportJ/2) / hw.Boost
 }
 
 // commitField completes the commands that place wrote, and books the frame. The result is nil in a
@@ -207,9 +210,9 @@ func (p *Planner) commitField(plan *Plan, result *solver.Result) {
 		case !f.silent:
 			f.given, f.until, f.cpuHz = plan.Frame, plan.Frame+uint64(command.HoldFrames), command.CPUHz
 			f.silent = d.Link == Air
-			e.turnJ, e.slotJ = turnJ(hw), float64(command.Packets)*hw.PacketJ/hw.Boost+p.replyJ(command, hw)
+			e.turnJ, e.slotJ = turnJ(hw), float64(command.Packets)*hw.PacketJ/hw.Boost+replyJ(command, hw)
 		case plan.Frame == f.until: // the one probe that it hears in either case
-			e.turnJ, e.slotJ = turnJ(hw), p.replyJ(command, hw)
+			e.turnJ, e.slotJ = turnJ(hw), replyJ(command, hw)
 		}
 		if plan.Frame < f.until {
 			e.steadyJ += f.cpuHz * plan.Length.Seconds() * hw.CycleJ / hw.Boost

@@ -60,7 +60,7 @@ func TestAnAirDeviceThatDoesNotAnswerIsProbed(t *testing.T) {
 	s := newStepper(t, fieldConfig(1, Air, time.Second))
 	s.step()
 	s.report(farGain, 10e-3, Value{})
-	if c := s.step().Commands[0]; c.Mode != solver.Local || c.HoldFrames < 10 || c.Report.Start-c.Beacon.End() != 2*ms {
+	if c := s.step().Commands[0]; c.Mode != solver.Local || c.HoldFrames < 10 || c.Report.Start-c.Beacon.End() != 4*ms {
 		t.Fatalf("its first command: %+v", c)
 	}
 	for range 3 {

@@ -4,7 +4,7 @@ import "time"
 
 // turnaround lies between the beacons and the reports: a device checks its beacon and wakes its
 // transmitter, and the gateway's radio goes back to receiving.
-const turnaround = 2 * time.Millisecond
+const turnaround = 4 * time.Millisecond
 
 // layout is the part of the timeline that the config fixes.
 //

@@ -14,7 +14,7 @@ import (
 // The device's parts at 3.3 V. Its costs follow from these and from air times, not from a [solver.Profile].
 const (
 	receiveW, sendW, sleepW = 3.3 * 10.3e-3, 3.3 * 20e-3, 3.3 * 2e-6
-	cycleJ, topHz           = 0.3e-9, 32e6
+	cycleJ, topHz           = 0.3e-9, 16e6
 	farads                  = 0.05
 	radioStart              = 300 * time.Microsecond // before each packet
 	txDBm                   = 7
