@@ -65,7 +65,9 @@ func benchmarkCold(b *testing.B, problems []Problem, set Settings) {
 	gap, nodes := 0.0, make(timings, len(problems))
 	t := timeEach(b, len(problems), func(i int) {
 		r, _ := s.Solve(&problems[i], set)
-		gap, nodes[i] = max(gap, math.Abs(r.Bound/r.Rate-1)), float64(r.Nodes)
+		if nodes[i] = float64(r.Nodes); r.Rate > 0 {
+			gap = max(gap, math.Abs(r.Bound/r.Rate-1))
+		}
 	})
 	b.ReportMetric(t.quantile(0.5), "median-µs")
 	b.ReportMetric(t.quantile(0.99), "p99-µs")

@@ -81,13 +81,19 @@ func (w *paperWork) unlike(n *node, near *sides, flipping []candidate) bool {
 	if len(flipping) < 2 || !(apart > 1e-4 && mid > n.lo && mid < n.hi) {
 		return false
 	}
-	first, last := &flipping[0], &flipping[0]
+	first, last, yield := &flipping[0], &flipping[0], 0.0
 	for i := range flipping {
+		yield += flipping[i].yield
 		if c := &flipping[i]; c.yield*first.local > first.yield*c.local {
 			first = c
 		} else if c.yield*last.local < last.yield*c.local {
 			last = c
 		}
+	}
+	// The bound mixes the two witnesses. A cut removes only what that mix gains from their different shares.
+	mix := near[1].slope / (near[1].slope - near[0].slope)
+	if yield*(hi-lo)*mix*(1-mix) < 0.15*(n.bound-w.target()) {
+		return false
 	}
 	return 1-(last.yield/last.local)/(first.yield/first.local) > apart/4 ||
 		apart > 0.05 && !w.outdoes(&w.items[first.index], &w.items[last.index], n)

@@ -148,6 +148,14 @@ func TestNearlyEqualDevicesNeedFewNodes(t *testing.T) {
 	}
 }
 
+// In this problem, cuts of the power range alone would go on for 60,000 nodes.
+func TestCuttingStopsWhenItGainsNothing(t *testing.T) {
+	p := contested.problem(seeded(810), 10)
+	if r := solveChecked(t, New(10), &p, Settings{}); r.Status != Optimal || r.Nodes > 1000 {
+		t.Errorf("%v after %d nodes", r.Status, r.Nodes)
+	}
+}
+
 // With binary modes, no weights need make the weighted sum's optimum the fairest schedule.
 func TestMaxMinBeatsEveryWeightedSum(t *testing.T) {
 	s, p := New(2), NewProblem()

@@ -92,7 +92,7 @@ func (f *Figure) WriteSVG(w io.Writer) error {
 	svg := vgsvg.New(16*vg.Centimeter, 11*vg.Centimeter)
 	page := draw.New(svg)
 	page.SetColor(color.White)
-	page.Fill(page.Rectangle.Path())
+	page.Fill(page.Path())
 	p.Draw(draw.Crop(page, 8, -12, 8, -8))
 	var out strings.Builder
 	if _, err := svg.WriteTo(&out); err != nil {
