@@ -71,8 +71,9 @@ const (
 	// Gap follows each fragment and each result, for one side to seal a packet and the other to
 	// empty its FIFO.
 	Gap = time.Millisecond
-	// Turnaround lies between the last beacon window and the first report window.
-	Turnaround = 2 * time.Millisecond
+	// Turnaround lets a device verify a packet and seal its answer. It lies between the last beacon
+	// window and the first report window, and between the last result and the ack.
+	Turnaround = 4 * time.Millisecond
 	// MaxLate is how long after its lane's start a beacon may begin.
 	MaxLate = 1500 * time.Microsecond
 	// MaxWait is the longest wait whose drift a device with 11 mJ can afford to listen through.
@@ -112,7 +113,7 @@ func (r Rate) SlotWindow(packets int, frame time.Duration) time.Duration {
 
 // ReplyWindow returns the length of a window for so many results and the device's [Ack].
 func (r Rate) ReplyWindow(packets int, frame time.Duration) time.Duration {
-	return time.Duration(packets)*r.Pitch() + r.Airtime(AckSize) + 2*Margin(frame)
+	return time.Duration(packets)*r.Pitch() + Turnaround + r.Airtime(AckSize) + 2*Margin(frame)
 }
 
 // Packets returns how many fragments or results carry so many bytes: one at least.

@@ -29,7 +29,7 @@ const (
 const (
 	longestNap = time.Second // so that finished work shows soon
 	// A listener looks at the air this often, which leaves time to answer a beacon.
-	listenStep = air.Turnaround
+	listenStep = air.Turnaround / 2
 	// Packets go to the air this much ahead of their time, as the host's timers are late.
 	sendAhead = 2 * time.Millisecond
 )

@@ -67,6 +67,9 @@ func TestOffloadKeepsItsSlotAndChecksResults(t *testing.T) {
 		kind, _ := kinds.ByCode(h.fragments[0].Kind)
 		first, _ := kind.Run(t.Context(), data[:taskBytes])
 		h = r.command(air.Beacon{}, air.Result{Last: true, Data: first}, air.Result{Task: count, Last: true, Data: first})
+		if off := h.at[len(h.at)-1] - replyAt - rate.ReplyWindow(2, replyAt) + rate.Airtime(air.AckSize); off > 0 || off < -2*air.Margin(replyAt) {
+			t.Errorf("the ack ends %v after its window", off)
+		}
 		if s := r.Stats(); s.OffloadTasks != 1 || s.Wrong != 1 || h.ack == nil || h.ack.Oldest != 2*count {
 			t.Errorf("ack %+v; %+v", h.ack, s)
 		}

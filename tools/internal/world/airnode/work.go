@@ -147,6 +147,6 @@ func (n *Node) hearResults(b *beacon) {
 	}
 	if heard {
 		ack := w.ack()
-		n.send(b.start+b.Reply+time.Duration(b.Replies)*pitch+margin, &ack)
+		n.send(b.start+b.Reply+time.Duration(b.Replies)*pitch+air.Turnaround+margin, &ack)
 	}
 }
