@@ -108,6 +108,9 @@ func (s *Sheet) ragged(cells int) error {
 // Line returns the line on which the current row begins.
 func (s *Sheet) Line() int { return s.line }
 
+// Width returns the number of columns.
+func (s *Sheet) Width() int { return s.width }
+
 // Text returns a cell of the current row, without quotes and outer spaces.
 func (s *Sheet) Text(column int) string { return s.cells[column] }
 
