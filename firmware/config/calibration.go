@@ -2,7 +2,9 @@ package config
 
 import (
 	"errors"
+	"strings"
 
+	"github.com/wpmec/wpmec/drivers/p2110"
 	"github.com/wpmec/wpmec/firmware/config/internal/keys"
 )
 
@@ -69,15 +71,12 @@ func (cal Calibration) Save(path string) error {
 func (cal *Calibration) check(root scope) {
 	keys.CheckLimits(cal, root.report)
 	cal.Curve.check(root)
-	if cal.DOUT != nil && len(cal.DOUT) < 2 {
-		root.errorf("dout", "has %d points, but needs at least 2", len(cal.DOUT))
+	var dout p2110.Table
+	for _, p := range cal.DOUT {
+		dout = append(dout, p2110.Point{Volts: p[0], DBm: p[1]})
 	}
-	for i, p := range cal.DOUT {
-		if p[0] < 0 {
-			root.errorf("dout", "point %d is at %g V, but must be at 0 V or more: volts come first, then dBm", i+1, p[0])
-		} else if i > 0 && (p[0] <= cal.DOUT[i-1][0] || p[1] <= cal.DOUT[i-1][1]) {
-			root.errorf("dout", "is unsorted: point %d, %v, must be above point %d, %v, in both volts and dBm", i+1, p, i, cal.DOUT[i-1])
-		}
+	if err := dout.Validate(); cal.DOUT != nil && err != nil {
+		root.errorf("dout", "%s", strings.TrimPrefix(err.Error(), "p2110: "))
 	}
 	for i, d := range cal.Devices {
 		s := root.in("device").item(i)

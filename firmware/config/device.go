@@ -16,8 +16,8 @@ type Device struct {
 	ID           string         `toml:"id" help:"Names the device in its topics: letters, digits, - and _; at most 32."`
 	Weight       float64        `toml:"weight" min:"0" max:"1e12" help:"w, what one of its bits counts for."`
 	Link         scheduler.Link `toml:"link" oneof:"mqtt,air,wired" help:"\"mqtt\" for a node with a network, \"air\" for a batteryless one, \"wired\" for a bare P2110 on the ADC."`
-	CyclesPerBit float64        `toml:"cycles_per_bit" above:"0" help:"φ, the processor cycles that one bit of its data takes."`
-	K            float64        `toml:"k" above:"0" help:"The paper model's energy coefficient: the processor draws k·f³ watts."`
+	CyclesPerBit float64        `toml:"cycles_per_bit" min:"1e-6" max:"1e12" help:"φ, the processor cycles that one bit of its data takes."`
+	K            float64        `toml:"k" min:"1e-40" max:"1" help:"The paper model's energy coefficient: the processor draws k·f³ watts."`
 	Profile      string         `toml:"profile" help:"The field model's [profile.NAME]; \"\" for the built-in one, a P2110B with an SX1276."`
 
 	TxDBm            float64 `toml:"tx_dbm" min:"-100" max:"40" help:"Its transmit power. Its gain is RSSI - tx_dbm - offset_db."`
@@ -91,6 +91,9 @@ func (d *Device) check(s scope, c *Config) {
 	if d.DownlinkGain != 0 && d.DownlinkOffsetDB != 0 {
 		s.errorf("downlink_gain", "cannot be set together with downlink_offset_db")
 	}
+	if d.Key.IsSet() && d.TxDBm == 0 && s.source.doc != nil && !s.source.doc.Has(s.path+".tx_dbm") {
+		s.warnf("tx_dbm", "is not set, so the device is taken to send at 0 dBm, and its gain is off by its true power")
+	}
 	switch d.Link {
 	case scheduler.Air:
 		d.checkAir(s, c)
@@ -112,6 +115,10 @@ func (d *Device) checkAir(s scope, c *Config) {
 		s.errorf("link", `"air" needs a radio: set driver = "sx1276" under [radio]`)
 	} else if c.Gateway.Model != solver.FieldModel {
 		s.errorf("link", `"air" needs model = "field" under [gateway]: no packet radio is the paper's ideal link`)
+	}
+	if d.Profile == "" && c.Radio.BitRate != defaultRadio().BitRate {
+		s.warnf("profile", "is the built-in one, whose energies hold at %d bit/s, but the radio runs at %d: give the device its own",
+			defaultRadio().BitRate, c.Radio.BitRate)
 	}
 	if !d.Key.IsSet() {
 		s.errorf(d.keyKey(), "is needed by an air device; wpmec init device makes one")

@@ -35,9 +35,11 @@ func defaultGateway() Gateway {
 	}
 }
 
+var maxEnumerate = map[solver.Model]int{solver.PaperModel: solver.MaxEnumerate, solver.FieldModel: 14}
+
 const maxLabel = 200 // bytes
 
-func (g *Gateway) check(s scope, _ *Config) {
+func (g *Gateway) check(s scope, c *Config) {
 	s.name("id", g.ID)
 	s.need("state_dir", g.StateDir, "the gateway, to remember a pause or a trip")
 	if g.Frame%time.Microsecond != 0 {
@@ -45,6 +47,9 @@ func (g *Gateway) check(s scope, _ *Config) {
 	}
 	if g.Model == solver.FieldModel && g.Objective == solver.MaxMin {
 		s.errorf("objective", `"maxmin" needs model = "paper"`)
+	}
+	if most := maxEnumerate[g.Model]; g.Method == solver.Enumerate && len(c.Devices) > most {
+		s.errorf("method", `"enumerate" takes at most %d devices in the %v model, and there are %d`, most, g.Model, len(c.Devices))
 	}
 	if len(g.Label) > maxLabel || strings.ContainsFunc(g.Label, unicode.IsControl) {
 		s.errorf("label", "is %.40q, but must be one line of at most %d bytes", g.Label, maxLabel)

@@ -9,12 +9,12 @@ import (
 // Paper is the [paper] section. The radiated power is the transmitter's, and k and the cycles per
 // bit are each device's.
 type Paper struct {
-	Efficiency    float64       `toml:"efficiency" above:"0" max:"1" help:"μ, the share of received power that a device harvests."`
-	BandwidthHz   float64       `toml:"bandwidth_hz" above:"0" help:"B, the bandwidth of the data link."`
-	Overhead      float64       `toml:"overhead" min:"1" help:"v, the bits sent for each bit of raw data."`
-	NoiseW        float64       `toml:"noise_w" above:"0" help:"N0, the noise power at the gateway's receiver."`
+	Efficiency    float64       `toml:"efficiency" min:"1e-9" max:"1" help:"μ, the share of received power that a device harvests."`
+	BandwidthHz   float64       `toml:"bandwidth_hz" min:"1" max:"1e12" help:"B, the bandwidth of the data link."`
+	Overhead      float64       `toml:"overhead" min:"1" max:"1e6" help:"v, the bits sent for each bit of raw data."`
+	NoiseW        float64       `toml:"noise_w" min:"1e-40" max:"1" help:"N0, the noise power at the gateway's receiver."`
 	Coordination  time.Duration `toml:"coordination" min:"0s" help:"The time that estimation and coordination take from each frame, besides its fixed parts."`
-	CoordinationJ float64       `toml:"coordination_j" min:"0" help:"The energy that each device spends on them in a frame."`
+	CoordinationJ float64       `toml:"coordination_j" min:"0" max:"100" help:"The energy that each device spends on them in a frame."`
 }
 
 func defaultPaper() Paper {

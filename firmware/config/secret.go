@@ -4,6 +4,7 @@ import (
 	"crypto/rand"
 	"encoding/hex"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/wpmec/wpmec/firmware/config/internal/keys"
@@ -67,7 +68,7 @@ func (k *Key) UnmarshalText(text []byte) error {
 }
 
 // ReadSecret returns the one line of a file that holds a password, a token or a key, without its
-// byte-order mark and line ending. The path "" gives "".
+// byte-order mark, line ending and blank lines. The path "" gives "".
 func ReadSecret(path string) (string, error) {
 	if path == "" {
 		return "", nil
@@ -79,11 +80,11 @@ func ReadSecret(path string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	secret := strings.Trim(string(data), "\r\n")
-	if secret == "" || strings.ContainsAny(secret, "\r\n") {
-		return "", fmt.Errorf("%s must hold one line, the secret", path)
+	lines := strings.FieldsFunc(string(data), func(r rune) bool { return r == '\r' || r == '\n' })
+	if lines = slices.DeleteFunc(lines, func(line string) bool { return strings.TrimSpace(line) == "" }); len(lines) != 1 {
+		return "", fmt.Errorf("%s has %d lines of text, but must hold one, the secret", path, len(lines))
 	}
-	return secret, nil
+	return lines[0], nil
 }
 
 func (c *Config) readKeys(root scope) {

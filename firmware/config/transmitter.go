@@ -12,7 +12,7 @@ import (
 type Transmitter struct {
 	Driver          string        `toml:"driver" oneof:"none,tx91501" help:"\"tx91501\", for any transmitter whose supply a pin switches; or \"none\", which radiates nothing."`
 	Pin             string        `toml:"pin" help:"High switches the supply on. Fit a pull-down."`
-	PowerW          float64       `toml:"power_w" above:"0" max:"1000" help:"P, the radiated power (EIRP), which already holds the antenna's gain."`
+	PowerW          float64       `toml:"power_w" min:"1e-6" max:"1000" help:"P, the radiated power (EIRP), which already holds the antenna's gain."`
 	Startup         time.Duration `toml:"startup" min:"0s" max:"1m" help:"From the pin's rise to full power. The default is assumed; wpmec doctor measures it."`
 	Decay           time.Duration `toml:"decay" min:"0s" max:"1m" help:"From the pin's fall to silence. The default is assumed; wpmec doctor measures it."`
 	MinOff          time.Duration `toml:"min_off" min:"0s" max:"1h" help:"The least time between switching off and on again."`

@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
+	"slices"
 	"strings"
 
 	"github.com/wpmec/wpmec/firmware/config"
@@ -49,6 +51,9 @@ func (c *checkCmd) Run(_ context.Context, con *console) error {
 	for _, warning := range cfg.Warnings() {
 		fmt.Fprintln(con.err, "warning:", warning)
 	}
+	if info, statErr := os.Stat(name); statErr == nil && info.Mode().Perm()&0o004 != 0 && slices.ContainsFunc(cfg.Devices, hasInlineKey) {
+		fmt.Fprintf(con.err, "warning: %s holds devices' keys, and every user can read it: chmod o-r it\n", name)
+	}
 	problems, _ := errors.AsType[config.Problems](err)
 	if problems = problems.Merge(cfg.CheckFiles()); len(problems) > 0 {
 		return badInput(problems)
@@ -60,6 +65,8 @@ func (c *checkCmd) Run(_ context.Context, con *console) error {
 	}
 	return err
 }
+
+func hasInlineKey(d config.Device) bool { return d.Key.IsSet() && d.KeyFile == "" }
 
 // describeConfig says what follows from the settings.
 func describeConfig(cfg *config.Config) string {

@@ -63,13 +63,17 @@ func (g *Guide) Run(ctx context.Context, readings []Reading) ([]Reading, error) 
 	return readings, nil
 }
 
-// covered reports whether one of the devices has all its readings at a position. Others may be out of range.
+// covered reports whether a position is done. One full device will do, since others may be out of
+// range; but not at the last position, which may have been interrupted.
 func (g *Guide) covered(readings []Reading, metres float64) bool {
 	counts := map[string]int{}
 	for _, r := range readings {
 		if r.DistanceM == metres {
 			counts[r.Device]++
 		}
+	}
+	if len(readings) > 0 && readings[len(readings)-1].DistanceM == metres {
+		return !slices.ContainsFunc(g.Devices, func(id string) bool { return counts[id] < g.PerDevice })
 	}
 	return slices.ContainsFunc(g.Devices, func(id string) bool { return counts[id] >= g.PerDevice })
 }
@@ -87,7 +91,7 @@ func (g *Guide) ask(ctx context.Context, metres float64) (float64, action) {
 		return metres, finish
 	}
 	g.forgetAnswers()
-	where := fmt.Sprintf("%g m from the transmitter, in its beam", metres)
+	where := fmt.Sprintf("side by side, %g m in front of it", metres)
 	if metres == Home {
 		where = "where each will stay"
 	}
@@ -180,7 +184,7 @@ func (g *Guide) tell(p *position) {
 			fmt.Fprintf(g.Talk, "  %-12s no readings: it is out of range, or needs a longer --timeout to charge\n", id)
 			continue
 		}
-		fmt.Fprintf(g.Talk, "  %-12s %3d readings", id, points[i].readings)
+		fmt.Fprintf(g.Talk, "  %-12s readings: %d", id, points[i].readings)
 		if at := points[i]; at.harvest != nil {
 			fmt.Fprintf(g.Talk, ", input %5.1f dBm", mean(at.harvest))
 		}

@@ -23,10 +23,27 @@ func forSurvey(site *config.Config) *config.Config {
 	c.Gateway.Method, c.Gateway.Objective, c.Gateway.WakeDuty = solver.RoundRobin, solver.Sum, max(c.Gateway.WakeDuty, 0.5)
 	c.HTTP.Listen, c.Journal.Enabled = "", false
 	c.Devices = slices.Clone(c.Devices)
+	c.Profiles = map[string]config.Profile{}
 	for i := range c.Devices {
-		c.Devices[i].Weight = 0
+		d := &c.Devices[i]
+		c.Profiles[d.ID] = eager(site, d.Profile)
+		d.Weight, d.Profile = 0, d.ID
 	}
 	return &c
+}
+
+// eager moves the cost of a turn into a profile's reserve. The planner, which spaces turns to leave
+// energy for work, then asks for a report whenever the capacitor can pay for one.
+func eager(site *config.Config, name string) config.Profile {
+	p, ok := site.Profiles[name]
+	if !ok {
+		p.SetDefaults()
+	}
+	hardware := site.Profile(name)
+	if reserveJ := p.ReserveJ + (p.BeaconJ+p.ReportJ)/p.Boost; reserveJ < hardware.CapacityJ() {
+		p.ReserveJ, p.BeaconJ, p.ReportJ = reserveJ, 0, 0
+	}
+	return p
 }
 
 // position gathers the readings at one distance.

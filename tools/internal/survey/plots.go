@@ -36,6 +36,13 @@ func (f figure) render() ([]byte, error) {
 	p := plot.New()
 	p.Title.Text, p.X.Label.Text = f.Title, "distance, m"
 	p.X.Scale, p.X.Tick.Marker, p.Legend.Top = plot.LogScale{}, plot.TickerFunc(logTicks), true
+	// The legend's text runs away from its marks, so that a wider font than ours covers none.
+	p.Legend.Left, p.Legend.XOffs, p.Legend.Padding = true, 7.4*vg.Centimeter, 2
+	for _, style := range []*draw.TextStyle{
+		&p.Title.TextStyle, &p.Legend.TextStyle, &p.X.Label.TextStyle, &p.Y.Label.TextStyle, &p.X.Tick.Label, &p.Y.Tick.Label,
+	} {
+		style.Font.Variant, style.Font.Size = "Sans", 10
+	}
 	grid := plotter.NewGrid()
 	grid.Vertical.Color, grid.Horizontal.Color = color.Gray{Y: 225}, color.Gray{Y: 225}
 	p.Add(grid)
@@ -47,7 +54,7 @@ func (f figure) render() ([]byte, error) {
 	p.Draw(draw.New(canvas))
 	var svg bytes.Buffer
 	_, err := canvas.WriteTo(&svg)
-	return svg.Bytes(), err
+	return bytes.ReplaceAll(svg.Bytes(), []byte("font-family:Liberation Sans"), []byte("font-family:Liberation Sans,Arial,sans-serif")), err
 }
 
 // logTicks labels 1, 2 and 5 in each decade: more on a short axis, and fewer on a long one.
@@ -101,7 +108,7 @@ func (s *Site) plotLevels(p *plot.Plot, fit *Line, levels func(*point) []float64
 		}
 		if dots.Color = palette[0]; len(s.Devices) <= legendDevices {
 			dots.Color, dots.Shape, dots.Radius = palette[i], plotutil.Shape(i), 3.2
-			p.Legend.Add(fmt.Sprintf("%.32s", cmp.Or(printable(d.ID), "readings")), dots)
+			p.Legend.Add(fmt.Sprintf("%.20s", cmp.Or(printable(d.ID), "readings")), dots)
 		}
 		p.Add(dots)
 	}
@@ -140,7 +147,7 @@ func (s *Site) plotTimes(p *plot.Plot) error {
 			report = append(report, plotter.XY{X: metres, Y: *t})
 		}
 	}
-	p.Y.Label.Text, p.Y.Scale, p.Y.Tick.Marker, p.Legend.Left = "seconds", plot.LogScale{}, plot.TickerFunc(logTicks), true
+	p.Y.Label.Text, p.Y.Scale, p.Y.Tick.Marker, p.Legend.XOffs = "seconds", plot.LogScale{}, plot.TickerFunc(logTicks), 6
 	p.X.Min, p.X.Max, p.Y.Min, p.Y.Max = from, to, h.frame.Seconds()/2, longestS
 	return cmp.Or(addLine(p, "cold start", cold, palette[0], false), addLine(p, "between reports", report, palette[1], true))
 }

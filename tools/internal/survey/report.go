@@ -64,9 +64,9 @@ func (s *Site) outlook() section {
 		Lines: []string{
 			fmt.Sprintf("For the %s profile, with %g W radiated %.3g%% of the time:",
 				cmp.Or(s.given.Profile, "built-in"), s.given.Config.Transmitter.PowerW, 100*o.Duty),
-			fmt.Sprintf("A device can live %s, and %s even at a poor spot.", within(o.RangeM), within(o.SafeRangeM)),
-			fmt.Sprintf("It can report in every %v frame %s.", s.given.Config.Gateway.Frame, within(o.EveryFrameM)),
-			fmt.Sprintf("With the curve of a P2110 that one lab measured, it can live %s.", within(o.LabRangeM)),
+			fmt.Sprintf("Range: %s; at a poor spot, %s; with the weaker curve of a P2110 that a lab measured, %s.",
+				within(o.RangeM), within(o.SafeRangeM), within(o.LabRangeM)),
+			fmt.Sprintf("Range for a report in every %v frame: %s.", s.given.Config.Gateway.Frame, within(o.EveryFrameM)),
 			fmt.Sprintf("Offloading pays from %.0f cycles a bit.", o.BreakEvenCyclesPerBit),
 		},
 		Header: append([]string{"distance"}, placeHeader...),
@@ -111,9 +111,9 @@ func (s *Site) devices() section {
 
 func within(metres float64) string {
 	if metres < minDistanceM {
-		return "nowhere"
+		return "none"
 	}
-	return "up to " + strconv.FormatFloat(metres, 'f', 1, 64) + " m away"
+	return strconv.FormatFloat(metres, 'f', 1, 64) + " m"
 }
 
 // lasting returns a time in the unit that suits it.

@@ -11,7 +11,7 @@ import (
 type Flags struct {
 	Unit      string  `enum:"auto,gain,db,dbm" default:"auto" placeholder:"gain|db|dbm" help:"What the values are. Without it, values below 1 are gains, and columns named RSSI are dBm."`
 	TxDBm     float64 `name:"tx-dbm" placeholder:"0" help:"The devices' transmit power, which is taken off values in dBm."`
-	Columns   string  `placeholder:"time=1,device=2,rssi=4" help:"Columns by number, range or name, where the header does not say: time, frame, device, and rssi or gain."`
+	Columns   string  `placeholder:"time=1,device=2,rssi=4" help:"Columns by number, range or name, where the header does not say: time, frame, device, rssi, gain and skip."`
 	Separator string  `enum:"auto,comma,semicolon,tab,space,pipe" default:"auto" placeholder:"comma|semicolon|tab|space|pipe" help:"What parts the cells, where that is ambiguous."`
 }
 
@@ -19,6 +19,7 @@ var (
 	timeRole  = Role{"time", regexp.MustCompile(`^(t|ts|(start_)?(time|time_?stamp|date_?time|epoch|unix|seconds|elapsed))(_(time|unix|utc|local|s|ms|us|µs|ns))*$`)}
 	dateRole  = Role{"date", regexp.MustCompile(`^(date|day)$`)}
 	frameRole = Role{"frame", regexp.MustCompile(`^(frame|index|row|step|sample)(_(no|number|index|id))?$`)}
+	noteRole  = Role{"skip", regexp.MustCompile(`^(notes?|remarks?|comments?|label|description)$`)}
 	gainRole  = Role{"gain", regexp.MustCompile(`(^|_)gains?(\d|_|$)`)}
 )
 
@@ -43,7 +44,7 @@ func NewReader(name string, in io.Reader, flags Flags, frame time.Duration) (*Re
 	if err != nil {
 		return nil, err
 	}
-	found, given, err := s.Columns(flags.Columns, timeRole, dateRole, frameRole, DeviceRole, RSSIRole, gainRole)
+	found, given, err := s.Columns(flags.Columns, timeRole, dateRole, frameRole, DeviceRole, RSSIRole, gainRole, noteRole)
 	if err != nil {
 		return nil, err
 	}

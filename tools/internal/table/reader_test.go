@@ -75,6 +75,7 @@ func TestEveryWayToSaveATableGivesTheSameGains(t *testing.T) {
 		"time column":       "Time (s),a,b,c\n0,1.5e-5,2e-6,0.001\n1,1e-5,,1e-4\n",
 		"dates, no header":  "2026-01-02 10:00:00,1.5e-5,2e-6,0.001\n2026-01-02 10:00:01,1e-5,,1e-4\n",
 		"other columns":     "note,GAIN_1,Gain 2,gain3\n\"two\nlines\",1.5e-5,2e-6,0.001\nok,1e-5,,1e-4\n",
+		"remarks":           "a,b,c,Remarks\n1.5e-5,2e-6,0.001,checked\n1e-5,,1e-4,\n",
 		"joined files":      "a,b,c\n1.5e-5,2e-6,0.001\n\ufeffA,B,C\n1e-5,,1e-4\n",
 		"Markdown":          "| a | b | c |\n|---|---|---|\n| 1.5e-5 | 2e-6 | 0.001 |\n| 1e-5 | | 1e-4 |\n",
 		"RSSI":              "t;temp;RSSI_1;rssi_2;Rssi 3\ns;°C;dBm;dBm;dBm\n1 605 520 800;9;-48,239087409443;−56,989700043360;-30 dBm\n1 605 520 801;9;-50;;-40\n",

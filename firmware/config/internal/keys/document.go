@@ -30,6 +30,9 @@ func Parse(data []byte) (*Document, *SyntaxError) {
 	if err != nil {
 		return nil, &SyntaxError{Message: err.Error()}
 	}
+	if !bytes.Contains(data, []byte("\n")) {
+		data = bytes.ReplaceAll(data, []byte("\r"), []byte("\n"))
+	}
 	d := &Document{lines: map[string]int{}}
 	if err := toml.Unmarshal(data, &d.tree); err != nil {
 		return nil, syntaxError(data, err)
@@ -58,6 +61,10 @@ func syntaxError(data []byte, err error) *SyntaxError {
 	switch {
 	case strings.ContainsAny(line, "“”‘’"):
 		e.Message += `; the line has curly quotes where TOML needs "`
+	case strings.ContainsAny(line, "\u00a0\u202f\u200b"):
+		e.Message = "the line has a no-break or zero-width space, as text from a web page can: type its spaces again"
+	case strings.HasPrefix(line, "```"):
+		e.Message = "the line is a Markdown fence, not TOML: remove it"
 	case strings.Contains(e.Message, "already"):
 	case isPair && strings.Contains(value, ",") && !strings.ContainsAny(value, `"'[{`):
 		e.Message += "; a number takes a decimal point, and a list needs [ ]"
