@@ -111,7 +111,7 @@ func TestBadConfigsNameLineKeyAndCause(t *testing.T) {
 		"[gateway]\nid = “lab”":                                      "curly quotes",
 		"[gateway]\nid =\u00a0'lab'":                                 ":2: the line has a no-break",
 		"[gateway]\nmethod = 'best'":                                 "not one of certified",
-		"[gateway]\nmethod = 'enumerate'\n" + crowd.String():         ":2: gateway.method: \"enumerate\" takes at most 20",
+		"[gateway]\nmethod = 'enumerate'\n" + crowd.String():         ":2: gateway.method: \"enumerate\" cannot finish 1001 devices",
 		"[mqtt]\nbroker = 'localhost:1883'":                          `must be like "tcp://127.0.0.1:1883"`,
 		"[http]\nlisten = ':8080'":                                   "token_file must be set",
 		"[gateway]\nmodel = 'paper'\n" + radioSection + airDevice(0): `:7: device[1].link: "air" needs model = "field"`,
@@ -171,6 +171,21 @@ func TestKeysAreReadAsSavedAndNeverShown(t *testing.T) {
 	for _, file := range []string{"", key + "0", key + "\n" + key} {
 		if _, err := parseWith(t, text, file); err == nil || strings.Contains(err.Error(), "c0ffee") {
 			t.Errorf("%q gives %v", file, err)
+		}
+	}
+}
+
+func TestEnumerateIsAllowedWhereItFinishes(t *testing.T) {
+	if !canEnumerate(solver.PaperModel, 20) || !canEnumerate(solver.FieldModel, 10) || canEnumerate(solver.FieldModel, 20) {
+		t.Error("the limits are wrong")
+	}
+}
+
+func TestDoubtfulSettingsAreWarnings(t *testing.T) {
+	got := mustParse(t, radioSection+"bit_rate = 50000\n"+txSection+"pin = 'GPIO4'\n"+airDevice(0)).Warnings().Error()
+	for _, want := range []string{":6: transmitter.pin: is GPIO4", "device[1].tx_dbm: is not set", "energies hold at 100000 bit/s"} {
+		if !strings.Contains(got, want) {
+			t.Errorf("%s\nlacks %s", got, want)
 		}
 	}
 }

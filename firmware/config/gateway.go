@@ -1,6 +1,7 @@
 package config
 
 import (
+	"slices"
 	"strings"
 	"time"
 	"unicode"
@@ -35,8 +36,6 @@ func defaultGateway() Gateway {
 	}
 }
 
-var maxEnumerate = map[solver.Model]int{solver.PaperModel: solver.MaxEnumerate, solver.FieldModel: 14}
-
 const maxLabel = 200 // bytes
 
 func (g *Gateway) check(s scope, c *Config) {
@@ -48,10 +47,18 @@ func (g *Gateway) check(s scope, c *Config) {
 	if g.Model == solver.FieldModel && g.Objective == solver.MaxMin {
 		s.errorf("objective", `"maxmin" needs model = "paper"`)
 	}
-	if most := maxEnumerate[g.Model]; g.Method == solver.Enumerate && len(c.Devices) > most {
-		s.errorf("method", `"enumerate" takes at most %d devices in the %v model, and there are %d`, most, g.Model, len(c.Devices))
+	if g.Method == solver.Enumerate && !canEnumerate(g.Model, len(c.Devices)) {
+		s.errorf("method", `"enumerate" cannot finish %d devices in the %v model; "certified" finds the same optimum`, len(c.Devices), g.Model)
 	}
 	if len(g.Label) > maxLabel || strings.ContainsFunc(g.Label, unicode.IsControl) {
 		s.errorf("label", "is %.40q, but must be one line of at most %d bytes", g.Label, maxLabel)
 	}
+}
+
+// canEnumerate asks the solver, whose limit depends on the model.
+func canEnumerate(model solver.Model, devices int) bool {
+	p := solver.NewProblem()
+	p.Model, p.Devices = model, slices.Repeat([]solver.Device{solver.NewDevice(1e-3)}, min(devices, solver.MaxEnumerate+1))
+	_, err := solver.New(len(p.Devices)).Solve(&p, solver.Settings{Method: solver.Enumerate, Deadline: time.Nanosecond})
+	return err == nil
 }

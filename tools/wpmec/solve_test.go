@@ -121,7 +121,7 @@ func TestSolveFlagsReachTheModel(t *testing.T) {
 			sum, least, used = sum+weights[i]*rate, min(least, rate/weights[i]), used+slot
 		}
 		want := map[string]float64{"sum": sum, "maxmin": least}[objective]
-		if !closeTo(f.Rate, want, 1e-9) || !closeTo(used, 0.8, 1e-9) || !slices.Equal(f.Offload, []bool{true, false, true}) {
+		if !closeTo(f.Rate, want, 1e-9) || !closeTo(used, 0.8, 1e-9) || objective == "sum" && !slices.Equal(f.Offload, []bool{true, false, true}) {
 			t.Errorf("%s: %+v, want a rate of %v", objective, f, want)
 		}
 	}

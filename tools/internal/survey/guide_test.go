@@ -41,13 +41,13 @@ func (p *person) Write(b []byte) (int, error) {
 	return p.heard.Write(b)
 }
 
-func inRoom(t *testing.T, test func(*Guide, *person)) {
+func inRoom(t *testing.T, test func(*testing.T, *Guide, *person)) {
 	synctest.Test(t, func(t *testing.T) {
 		room := must(NewRoom(t.TempDir(), 3))
 		defer room.Close()
 		p := &person{t: t, room: room, answers: make(chan string, 4)}
 		defer p.moving.Wait()
-		test(&Guide{
+		test(t, &Guide{
 			Gateway: room.Gateway, Devices: []string{"ref", "wd1", "wd2"}, DistancesM: []float64{1, 2, 4, 6}, PerDevice: 5, Patience: 20 * time.Second,
 			File: filepath.Join(t.TempDir(), ReadingsFile), Answers: p.answers, Live: true, Talk: p, Move: room.Move,
 		}, p)
@@ -66,7 +66,7 @@ func distances(readings []Reading) (metres []float64) {
 }
 
 func TestASurveyFindsTheRoomsTruth(t *testing.T) {
-	inRoom(t, func(g *Guide, _ *person) {
+	inRoom(t, func(t *testing.T, g *Guide, _ *person) {
 		readings := must(g.Run(t.Context(), nil))
 		if len(readings) != 5*3*5 || len(saved(g)) != len(readings) {
 			t.Errorf("%d readings, %d saved", len(readings), len(saved(g)))
@@ -81,7 +81,7 @@ func TestASurveyFindsTheRoomsTruth(t *testing.T) {
 }
 
 func TestAirDevicesAloneGetPowerAndMeasureIt(t *testing.T) {
-	inRoom(t, func(g *Guide, p *person) {
+	inRoom(t, func(t *testing.T, g *Guide, p *person) {
 		c := *g.Gateway.Config
 		c.Devices = c.Devices[1:]
 		g.Gateway.Config, g.Devices, p.script = &c, []string{"wd1"}, []string{"", "q"}
@@ -93,7 +93,7 @@ func TestAirDevicesAloneGetPowerAndMeasureIt(t *testing.T) {
 }
 
 func TestAnswersSkipAddAndFinish(t *testing.T) {
-	inRoom(t, func(g *Guide, p *person) {
+	inRoom(t, func(t *testing.T, g *Guide, p *person) {
 		g.Devices, p.script = []string{"ref"}, []string{"S", "what", "0.1", "1,5 m", "", "500", "q"}
 		if got := distances(must(g.Run(t.Context(), nil))); !slices.Equal(got, []float64{1.5, 2}) {
 			t.Errorf("measured at %v", got)
@@ -105,7 +105,7 @@ func TestAnswersSkipAddAndFinish(t *testing.T) {
 }
 
 func TestASecondEnterSwitchesNothingOn(t *testing.T) {
-	inRoom(t, func(g *Guide, p *person) {
+	inRoom(t, func(t *testing.T, g *Guide, p *person) {
 		p.script = []string{"", "q"}
 		g.Move = func(metres float64) {
 			p.room.Move(metres)
@@ -119,7 +119,7 @@ func TestASecondEnterSwitchesNothingOn(t *testing.T) {
 }
 
 func TestAnInterruptedSurveyKeepsItsReadingsAndGoesOn(t *testing.T) {
-	inRoom(t, func(g *Guide, p *person) {
+	inRoom(t, func(t *testing.T, g *Guide, p *person) {
 		ctx, interrupt := context.WithCancel(t.Context())
 		defer interrupt()
 		g.Move = func(metres float64) {
@@ -145,7 +145,7 @@ func TestAnInterruptedSurveyKeepsItsReadingsAndGoesOn(t *testing.T) {
 }
 
 func TestAnOpenInterlockEndsTheSurvey(t *testing.T) {
-	inRoom(t, func(g *Guide, p *person) {
+	inRoom(t, func(t *testing.T, g *Guide, p *person) {
 		g.Move = func(metres float64) {
 			if p.room.Move(metres); metres == 2 {
 				time.AfterFunc(250*time.Millisecond, func() { p.room.bench.SetInterlock(false) })
@@ -158,7 +158,7 @@ func TestAnOpenInterlockEndsTheSurvey(t *testing.T) {
 }
 
 func TestAFailedSaveEndsTheSurvey(t *testing.T) {
-	inRoom(t, func(g *Guide, _ *person) {
+	inRoom(t, func(t *testing.T, g *Guide, _ *person) {
 		g.File = filepath.Join(g.File, "missing")
 		if _, err := g.Run(t.Context(), nil); !errors.Is(err, os.ErrNotExist) {
 			t.Error(err)
