@@ -9,10 +9,8 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"os/signal"
 	"path/filepath"
 	"slices"
-	"syscall"
 	"time"
 
 	"golang.org/x/term"
@@ -75,8 +73,7 @@ func (c *surveyMeasureCmd) Validate() error {
 }
 
 func (c *surveyMeasureCmd) Run(ctx context.Context, con *console) error {
-	// A dropped SSH session must switch the transmitter off, and not kill the process with it on.
-	ctx, stop := signal.NotifyContext(ctx, syscall.SIGHUP, syscall.SIGPIPE)
+	ctx, stop := guardSignals(ctx)
 	defer stop()
 	guide := &survey.Guide{
 		DistancesM: c.Distances, PerDevice: c.Readings, Patience: cmp.Or(c.Timeout, 5*time.Minute),

@@ -11,6 +11,9 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/wpmec/wpmec/firmware/config"
+	"github.com/wpmec/wpmec/scheduler"
 )
 
 // person answers each question after half a minute of moving boards, during which nothing may radiate.
@@ -164,4 +167,21 @@ func TestAFailedSaveEndsTheSurvey(t *testing.T) {
 			t.Error(err)
 		}
 	})
+}
+
+func TestReportsFromBeforeTheMoveAreLeftOut(t *testing.T) {
+	c := must(config.Parse("", []byte("[[device]]\nid = 'node'\ntx_dbm = 7\n[[device]]\nid = 'other'")))
+	p := newPosition(c, []string{"node"}, 2, 5)
+	for i, report := range []scheduler.Report{
+		{Device: "node", HarvestDBm: scheduler.Some(9)}, // before any power
+		{Device: "node", HarvestDBm: scheduler.Some(9)}, // measured at the last position
+		{Device: "other", HarvestDBm: scheduler.Some(1)},
+		{Device: "node", StoredJ: scheduler.Some(0.01)},
+		{Device: "node", Gain: scheduler.Some(1e-4), HarvestDBm: scheduler.Some(2)},
+	} {
+		p.take(&scheduler.Plan{Frame: uint64(i), Heard: []scheduler.Report{report}, Outcome: scheduler.Outcome{OnTime: time.Second}})
+	}
+	if got := string(encode(p.readings)); len(p.readings) != 1 || !strings.HasSuffix(got, "2,node,-33.00,2.00,7.00\n") {
+		t.Error(got)
+	}
 }
