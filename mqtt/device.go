@@ -35,12 +35,13 @@ type Device struct {
 
 	timing      sync.Mutex
 	offset      clockOffset
-	pings       uint64    // the id of the last ping
-	pingedAt    time.Time // when that was sent
-	awaited     bool      // its pong has not come
-	burst       int       // pings yet to follow at once
-	boot, frame uint64    // the oldest command that is still new
-	doubted     *arrival  // a command that waits for the next pong
+	pings       uint64        // the id of the last ping
+	pingedAt    time.Time     // when that was sent
+	awaited     bool          // its pong has not come
+	pingAfter   time.Duration // the time from the last ping to a routine one
+	burst       int           // pings yet to follow at once
+	boot, frame uint64        // the oldest command that is still new
+	doubted     *arrival      // a command that waits for the next pong
 }
 
 // NewDevice returns a device's client.
@@ -56,7 +57,7 @@ func NewDevice(o Options, with DeviceOptions) (*Device, error) {
 		with.Now = time.Now
 	}
 	t := Topics(with.Gateway)
-	d := &Device{conn: c, with: with, topics: t, inbox: c.newInbox()}
+	d := &Device{conn: c, with: with, topics: t, inbox: c.newInbox(), pingAfter: pingFirst}
 	status, pong, result, schedule := t.Status(), t.Pong(with.ID), t.Result(with.ID), t.DeviceSchedule(with.ID)
 	// The retained status starts the pings, so it comes after the pong's topic.
 	c.subscriptions = []subscription{{filter: pong}, {filter: result}, {filter: status}, {filter: schedule}}
@@ -109,7 +110,7 @@ func (d *Device) receiveStatus(in incoming) {
 		// The gateway may have lost its count, even so that boot is the same as before.
 		d.timing.Lock()
 		d.doubt(nil)
-		d.boot, d.frame, d.burst = s.Boot, 0, pingBurst
+		d.boot, d.frame, d.burst, d.pingAfter = s.Boot, 0, pingBurst, pingFirst
 		d.ping()
 		d.timing.Unlock()
 	}

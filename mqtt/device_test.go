@@ -140,3 +140,25 @@ func TestCommandThatRunsOutInTheQueueIsDropped(t *testing.T) {
 		}
 	})
 }
+
+// Devices get their commands together. Their pings must not come together too, nor often.
+func TestRoutinePingsAreRareAndSpreadOut(t *testing.T) {
+	inBubble(t, func(t *testing.T, r *rig) {
+		g, _ := r.gateway(GatewayOptions{})
+		r.device(nil)
+		start(t, must(NewDevice(r.options(), DeviceOptions{Gateway: "lab", ID: "wd2"}))(t))
+		synctest.Wait()
+		began, pings := time.Now(), new(list[time.Duration])
+		r.Watch(lab.Ping("+"), func(mqtttest.Message) { pings.add(time.Since(began)) })
+		runFrames(t, g, 0, 499)
+		at := pings.all()
+		if len(at) < 20 || len(at) > 32 || at[1] > time.Second {
+			t.Fatalf("two devices pinged at %v", at)
+		}
+		for i, when := range at {
+			if into := when % frame; into < frame/5 || into > frame*4/5 || i > 0 && when == at[i-1] {
+				t.Errorf("ping %d came at %v", i, when)
+			}
+		}
+	})
+}

@@ -2,11 +2,15 @@ package mqtt
 
 import (
 	"fmt"
+	"hash/crc32"
+	"math"
 	"time"
 )
 
 const (
 	pingBurst = 2 // more pings after the first, of which the quickest counts
+	// The time between routine pings doubles from pingFirst to pingEvery.
+	pingFirst = 250 * time.Millisecond
 	pingEvery = 10 * time.Second
 	pingLost  = time.Second
 	// A command that starts over maxSkew sooner by the calendar than by starts_in_us was held up, or
@@ -25,6 +29,20 @@ func (d *Device) ping() {
 	d.pings++
 	d.pingedAt, d.awaited = d.with.Now(), true
 	_ = d.send(d.topics.Ping(d.with.ID), smallLane, &Ping{ID: NumberID(d.pings)}) // a later command causes another
+}
+
+// pingInLull pings between this command and the next, at a time that differs between devices. A pong
+// that queues behind everyone's commands or pongs is slow one way only, which would skew the offset.
+// It is called with d.timing held.
+func (d *Device) pingInLull(frame time.Duration) {
+	_, share := math.Modf(float64(crc32.ChecksumIEEE([]byte(d.with.ID)))/(1<<32) + float64(d.pings)*math.Phi)
+	time.AfterFunc(time.Duration((0.2+0.6*share)*float64(min(frame, pingEvery))), func() {
+		d.timing.Lock()
+		defer d.timing.Unlock()
+		if !d.awaited || d.with.Now().Sub(d.pingedAt).Abs() >= pingLost {
+			d.ping()
+		}
+	})
 }
 
 func (d *Device) receivePong(in incoming) {
@@ -67,8 +85,13 @@ func (d *Device) receiveCommand(in incoming) {
 	}
 	byDelay, byOffset := d.starts(a)
 	skew, since := byDelay.Sub(byOffset), a.at.Sub(d.pingedAt).Abs()
-	if wanted := since >= pingEvery || !d.offset.known || skew.Abs() > maxSkew; wanted && (!d.awaited || since >= pingLost) {
+	switch {
+	case d.awaited && since < pingLost:
+	case !d.offset.known || skew.Abs() > maxSkew:
 		d.ping()
+	case since >= d.pingAfter:
+		d.pingAfter = min(2*d.pingAfter, pingEvery)
+		d.pingInLull(a.Length())
 	}
 	if skew > maxSkew {
 		d.doubt(a)
