@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"slices"
@@ -15,6 +16,7 @@ import (
 
 	"golang.org/x/term"
 
+	"github.com/wpmec/wpmec/firmware/board"
 	"github.com/wpmec/wpmec/firmware/config"
 	"github.com/wpmec/wpmec/tools/internal/survey"
 )
@@ -104,7 +106,7 @@ func (c *surveyMeasureCmd) Run(ctx context.Context, con *console) error {
 	}
 	guide.Answers = answers(ctx, con.in, c.Emulate && !guide.Live)
 	readings, err := guide.Run(ctx, earlier)
-	fmt.Fprintln(con.err, "\nThe survey has ended.")
+	fmt.Fprintln(con.err)
 	if err == nil {
 		err = c.Report.report(con, readings, assumed, c.Out, created)
 	}
@@ -137,7 +139,8 @@ func (c *surveyMeasureCmd) onHardware(guide *survey.Guide) (release func(), err 
 	if cfg.Transmitter.Driver == config.None {
 		return nil, badInput(errors.New(`a survey needs power: set driver = "tx91501" under [transmitter], or try --emulate`))
 	}
-	guide.Gateway.Config = cfg
+	guide.Gateway.Config, guide.Gateway.Board = cfg, board.Host()
+	guide.Gateway.Log = slog.New(slog.NewTextHandler(guide.Talk, &slog.HandlerOptions{Level: slog.LevelWarn}))
 	return func() {}, nil
 }
 

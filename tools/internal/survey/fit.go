@@ -73,7 +73,8 @@ func fitLine(what string, samples []sample) (*Line, error) {
 	_, l.Exponent = stat.LinearRegression(xs, ys, nil, true)
 	l.At1mDBm = meanY - l.Exponent*meanX
 	for i := range xs {
-		l.SigmaDB += math.Pow(ys[i]-l.Exponent*xs[i], 2)
+		residual := ys[i] - l.Exponent*xs[i]
+		l.SigmaDB += residual * residual
 	}
 	l.SigmaDB = math.Sqrt(l.SigmaDB / float64(len(xs)-len(groups)-1))
 	return l, nil

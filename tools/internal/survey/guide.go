@@ -5,13 +5,16 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 
+	"github.com/wpmec/wpmec/firmware/board"
 	"github.com/wpmec/wpmec/firmware/config"
 	"github.com/wpmec/wpmec/firmware/gateway"
+	"github.com/wpmec/wpmec/scheduler"
 )
 
 // ErrInterrupted says that a survey was stopped by its context. Its readings are saved.
@@ -41,7 +44,14 @@ func (g *Guide) Run(ctx context.Context, readings []Reading) ([]Reading, error) 
 	c := forSurvey(g.Gateway.Config)
 	todo := slices.DeleteFunc(append(slices.Clone(g.DistancesM), Home), func(metres float64) bool { return g.covered(readings, metres) })
 	for len(todo) > 0 {
+		held, err := g.holdOff()
+		if err != nil {
+			return readings, err
+		}
 		metres, act := g.ask(ctx, todo[0])
+		if err := held.Close(); err != nil {
+			return readings, err
+		}
 		if metres == todo[0] {
 			todo = todo[1:]
 		}
@@ -51,7 +61,7 @@ func (g *Guide) Run(ctx context.Context, readings []Reading) ([]Reading, error) 
 			continue
 		}
 		p := newPosition(c, g.Devices, metres, g.PerDevice)
-		err := g.measure(ctx, p, readings)
+		err = g.measure(ctx, p, readings)
 		if readings = append(readings, p.readings...); err != nil {
 			return readings, err
 		}
@@ -61,6 +71,16 @@ func (g *Guide) Run(ctx context.Context, readings []Reading) ([]Reading, error) 
 		return readings, ErrInterrupted
 	}
 	return readings, nil
+}
+
+// holdOff lowers the transmitter's pin, and claims it. Nobody is then told that it is off while another
+// gateway has it, or can take it.
+func (g *Guide) holdOff() (io.Closer, error) {
+	c := g.Gateway.Config
+	if err := os.MkdirAll(c.Gateway.StateDir, 0o750); err != nil {
+		return nil, fmt.Errorf("gateway.state_dir: %w", err)
+	}
+	return board.Open(c, g.Gateway.Board, scheduler.PlainClock{})
 }
 
 // covered reports whether a position is done. One full device will do, since others may be out of

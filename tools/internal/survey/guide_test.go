@@ -5,6 +5,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"sync"
@@ -12,8 +13,11 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/wpmec/wpmec/firmware/board"
 	"github.com/wpmec/wpmec/firmware/config"
+	"github.com/wpmec/wpmec/firmware/gateway"
 	"github.com/wpmec/wpmec/scheduler"
+	"github.com/wpmec/wpmec/tools/internal/bench"
 )
 
 // person answers each question after half a minute of moving boards, during which nothing may radiate.
@@ -183,5 +187,20 @@ func TestReportsFromBeforeTheMoveAreLeftOut(t *testing.T) {
 	}
 	if got := string(encode(p.readings)); len(p.readings) != 1 || !strings.HasSuffix(got, "2,node,-33.00,2.00,7.00\n") {
 		t.Error(got)
+	}
+}
+
+func TestNobodyIsSentIntoAnotherGatewaysBeam(t *testing.T) {
+	if runtime.GOOS != "linux" {
+		t.Skip("pins are claimed on Linux alone")
+	}
+	c := bench.Reference()
+	c.Gateway.StateDir = t.TempDir()
+	b := must(bench.New(c, bench.Options{RunDir: t.TempDir()}))
+	defer must(board.Open(c, b, scheduler.PlainClock{})).Close()
+	var talk strings.Builder
+	g := Guide{Gateway: gateway.Options{Config: c, Board: b}, Devices: []string{"ref"}, PerDevice: 1, Talk: &talk}
+	if _, err := g.Run(t.Context(), nil); !errors.Is(err, board.ErrHeld) || talk.Len() > 0 {
+		t.Errorf("%v, after %q", err, &talk)
 	}
 }

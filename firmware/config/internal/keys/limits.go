@@ -79,6 +79,8 @@ func (f field) limits() string {
 	switch {
 	case f.choices() != nil:
 		return "one of " + strings.Join(f.choices(), ", ")
+	case least != "" && least == most:
+		return least
 	case least != "" && most != "":
 		return least + " to " + most
 	case above != "" && most != "":
