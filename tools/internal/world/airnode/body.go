@@ -16,8 +16,8 @@ const (
 	receiveW  = 34e-3 // 10.3 mA
 	transmitW = 66e-3 // 20 mA, at +7 dBm
 	cycleJ    = 0.3e-9
-	maxCPUHz  = 32e6
-	packetJ   = 10e-6 // to start the radio, and to seal or verify a packet
+	maxCPUHz  = 16e6
+	packetJ   = 40e-6 // to wake, and to seal or verify a packet
 	sampleJ   = 0.3e-6
 	storeJ    = 20e-6 // to write a word of EEPROM
 
@@ -185,7 +185,7 @@ func (b *body) listen(from, until time.Duration) (packet []byte, at time.Duratio
 			b.sent = b.Air.Sent(b.sent, first, look)
 		}
 		for _, t := range b.sent {
-			if !t.BadCRC && !t.Start.After(last) && b.draw(packetJ+receiveW*t.End.Sub(first).Seconds()) {
+			if !t.BadCRC && !t.Start.After(last) && b.draw(receiveW*t.End.Sub(first).Seconds()) {
 				return t.Payload, b.local(t.Start)
 			}
 		}

@@ -31,10 +31,15 @@ func (n *Node) hearBeacon(from, until time.Duration) *beacon {
 		from = at + n.body.rate.Airtime(len(packet))
 		header, p, _ := air.Parse(packet)
 		if b, ok := p.(*air.Beacon); ok {
-			return &beacon{b, header.Stamp, n.codec.Verify(packet, header.Stamp), at - b.Late - b.Lane, from}
+			return &beacon{b, header.Stamp, n.verify(packet, header, header.Stamp), at - b.Late - b.Lane, from}
 		}
 	}
 	return nil
+}
+
+// verify checks a packet's tag, which costs nothing if it has another's address.
+func (n *Node) verify(packet []byte, h air.Header, s air.Stamp) bool {
+	return h.Address == n.address && n.body.draw(packetJ) && n.codec.Verify(packet, s)
 }
 
 // follow begins a session with an invitation, and does as its beacons say until it loses them.

@@ -26,7 +26,7 @@ func TestDevicesDoWhatWasPlanned(t *testing.T) {
 	}{
 		"demo":             {setting{frames: 500}, 0.9},
 		"turns":            {setting{frames: 2000, frame: 100 * time.Millisecond, devices: 4}, 0.75},
-		"slow transmitter": {setting{frames: 80, frame: 10 * time.Second, devices: 4, edit: slowStart}, 0.8},
+		"slow transmitter": {setting{frames: 80, frame: 10 * time.Second, devices: 4, edit: slowStart}, 0.9},
 		"a tenth lost":     {setting{frames: 400, loss: 0.1}, 0.65}, // a beacon and a fragment must both arrive
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -46,13 +46,14 @@ type Stats struct {
 
 // Node is an emulated device.
 type Node struct {
-	body   body
-	codec  *air.Codec
-	random *rand.Rand
-	kind   kinds.Kind
-	rounds uint32 // of its hash chains
-	starts uint32 // in non-volatile memory: how often it has woken
-	ram    ram
+	body    body
+	codec   *air.Codec
+	address air.Address
+	random  *rand.Rand
+	kind    kinds.Kind
+	rounds  uint32 // of its hash chains
+	starts  uint32 // in non-volatile memory: how often it has woken
+	ram     ram
 
 	mu    sync.Mutex
 	stats Stats
@@ -74,7 +75,7 @@ func New(cfg Config) *Node {
 	if cfg.Harvester.Curve == nil {
 		cfg.Harvester.Curve = p2110emu.Datasheet()
 	}
-	n := &Node{codec: air.NewCodec(cfg.Key), random: rand.New(rand.NewPCG(cfg.Seed, 2110))}
+	n := &Node{codec: air.NewCodec(cfg.Key), address: cfg.Key.Address(), random: rand.New(rand.NewPCG(cfg.Seed, 2110))}
 	n.kind, n.rounds = recipe(cfg.CyclesPerBit)
 	n.body = body{Config: cfg, rate: air.Rate(cfg.BitRate), harvester: p2110emu.NewHarvester(cfg.Harvester), onCycles: n.compute}
 	return n

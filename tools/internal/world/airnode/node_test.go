@@ -112,7 +112,7 @@ func TestBrownOutWipesRAMAndRefusesOldCommands(t *testing.T) {
 		recorded, session := r.beacon(key, r.stamp, air.Beacon{Mode: air.Offload, Packets: 3}), r.stamp.Session
 		r.frame(recorded)
 		r.dark = true
-		r.command(air.Beacon{Mode: air.Local, CPUHz: 32e6, Hold: 2}) // 19 mJ
+		r.command(air.Beacon{Mode: air.Local, CPUHz: 16e6, Hold: 3}) // 14 mJ
 		r.frame(nil)
 		r.frame(nil)
 		if s := r.Stats(); s.Brownouts != 1 || s.LocalTasks == 0 || s.Lost != 1 {

@@ -134,9 +134,9 @@ func (n *Node) hearResults(b *beacon) {
 	for i := 0; i < b.Replies && len(w.open) > 0; i++ {
 		due := b.start + b.Reply + time.Duration(i)*pitch
 		packet, _ := n.body.listen(due-margin, due+air.Gap+margin)
-		_, p, _ := air.Parse(packet)
+		header, p, _ := air.Parse(packet)
 		result, ok := p.(*air.Result)
-		if !ok || !n.codec.Verify(packet, n.ram.stamp) {
+		if !ok || !n.verify(packet, header, n.ram.stamp) {
 			continue
 		}
 		if heard = true; result.Task == w.open[0].id {
