@@ -29,7 +29,6 @@ type setting struct {
 	harvester *p2110emu.Config
 	steady    bool // the channels do not drift: the devices receive 3, 1, −1, … dBm
 	edit      func(*config.Config)
-	debug     func(*scheduler.Plan)
 }
 
 // site is the whole gateway among emulated devices, on virtual time.
@@ -74,12 +73,7 @@ func visit(t *testing.T, s setting, test func(*site)) {
 		if s.harvester != nil {
 			o.NewDevice = func(around world.Surroundings) world.Device { return world.NewAirDevice(around, *s.harvester) }
 		}
-		here.Rig = worldtest.Start(t, worldtest.Options{Gateway: gateway.Options{Config: cfg, Frames: s.frames, OnFrame: func(p *scheduler.Plan) {
-			here.book(p)
-			if s.debug != nil {
-				s.debug(p)
-			}
-		}}, World: o})
+		here.Rig = worldtest.Start(t, worldtest.Options{Gateway: gateway.Options{Config: cfg, Frames: s.frames, OnFrame: here.book}, World: o})
 		test(here)
 		here.Stop()
 		here.checkBand()
