@@ -33,8 +33,8 @@ func (r *runCommand) Run(ctx context.Context, con *console) error {
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
 	defer signal.Stop(hangups)
-	// Without this, a write to a closed log pipe would kill the process with the transmitter on.
-	signal.Ignore(syscall.SIGPIPE)
+	ctx, stop := endOn(ctx, syscall.SIGQUIT)
+	defer stop()
 	c, err := r.load(con)
 	if err != nil {
 		return badInput(err)
@@ -47,8 +47,6 @@ func (r *runCommand) Run(ctx context.Context, con *console) error {
 	if err != nil {
 		return err
 	}
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
 	go func() {
 		for {
 			select {

@@ -168,7 +168,7 @@ func TestRunServesSystemdAndReloadsOnAHangup(t *testing.T) {
 	if out, err := (&exec.Cmd{Path: run.Path, Args: run.Args, Env: run.Env}).CombinedOutput(); err == nil || !strings.Contains(string(out), "another wpmec") {
 		t.Errorf("a second gateway on the same state folder: %v, %s", err, out)
 	}
-	_ = run.Process.Signal(syscall.SIGTERM)
+	_ = run.Process.Signal(syscall.SIGQUIT)
 	notified("STOPPING=1")
 	if run.await("the transmitter is off"); run.Wait() != nil {
 		t.Errorf("it ended with %v", run.ProcessState)
