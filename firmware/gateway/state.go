@@ -123,7 +123,8 @@ func (s *store) put(state savedState) *saving {
 	data, _ := json.MarshalIndent(state, "", "  ") // weights are finite
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.data = append(data, '\n'); s.pending == nil {
+	data = append(data, '\n')
+	if s.data = data; s.pending == nil {
 		s.pending = &saving{done: make(chan struct{})}
 	}
 	select {

@@ -15,7 +15,7 @@ func guardSignals(ctx context.Context) (context.Context, context.CancelFunc) {
 
 // endOn has the given signals end the context, and ignores those of a closed pipe and of job control.
 func endOn(ctx context.Context, signals ...os.Signal) (context.Context, context.CancelFunc) {
-	signal.Ignore(syscall.SIGPIPE)
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) // programs that it starts would inherit an Ignore
 	ignoreStops()
 	return signal.NotifyContext(ctx, signals...)
 }
