@@ -2,7 +2,6 @@ package link
 
 import (
 	"bytes"
-	"encoding/binary"
 	"slices"
 	"testing"
 	"time"
@@ -123,9 +122,9 @@ func TestReplayIsRefusedAfterARestart(t *testing.T) {
 }
 
 func TestDevicesAreReplacedWhileRunning(t *testing.T) {
-	twin := Device{ID: "twin"}
-	for i, address := uint64(0), node.Key.Address(); twin.Key.Address() != address; i++ {
-		binary.BigEndian.PutUint64(twin.Key[8:], i)
+	twin := Device{ID: "twin", Key: air.Key{2, 0, 5, 209}}
+	if twin.Key.Address() != node.Key.Address() {
+		t.Fatal("the keys do not share an address")
 	}
 	run(t, func(r *rig) {
 		r.join()

@@ -51,7 +51,11 @@ func TestLateBeaconSaysSoOrIsNotSent(t *testing.T) {
 }
 
 func TestBeaconsKeepTimeInShortAndLongFrames(t *testing.T) {
-	for _, length := range []time.Duration{20 * ms, time.Hour} {
+	longest := time.Hour
+	if testing.Short() {
+		longest = time.Minute
+	}
+	for _, length := range []time.Duration{20 * ms, longest} {
 		run(t, func(r *rig) {
 			for i := range 3 {
 				if r.plan != nil { // each plan comes at the last moment

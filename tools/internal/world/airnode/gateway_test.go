@@ -30,7 +30,7 @@ func TestDevicesDoWhatWasPlanned(t *testing.T) {
 		"a tenth lost":     {setting{frames: 400, loss: 0.1}, 0.65}, // a beacon and a fragment must both arrive
 	} {
 		t.Run(name, func(t *testing.T) {
-			if testing.Short() && name != "demo" {
+			if testing.Short() {
 				t.Skip("long")
 			}
 			visit(t, c.setting, func(s *site) { s.checkWork(c.offloaded) })
