@@ -1,6 +1,7 @@
 package solver
 
 import (
+	"math"
 	"slices"
 )
 
@@ -65,8 +66,9 @@ func (w *paperWork) powerCut(n *node, near *sides, flipping []candidate) (cut fl
 	if !w.tolls {
 		return (near[0].wpt + near[1].wpt) / 2, w.unlike(n, near, flipping)
 	}
-	cut, _ = w.middleToll(n)
-	if n.free == 0 {
+	// Devices that wake between two far peaks differ there, however alike they are once awake.
+	cut, kink := w.middleToll(n)
+	if n.free == 0 || kink && math.Abs(near[0].wpt-near[1].wpt) > 0.05*n.hi {
 		return cut, true
 	}
 	wide := n.hi-n.lo > 1e-9*n.hi
