@@ -17,8 +17,8 @@ import (
 const (
 	// margin keeps a pulse clear of the driver's limits, so that a late timer does not trip it.
 	margin = 10 * time.Millisecond
-	// sampleGap is between two readings of the sensors.
-	sampleGap = 100 * time.Microsecond
+	// Between two readings of the sensors lies 2% of the time so far, within these bounds.
+	shortestGap, longestGap = 100 * time.Microsecond, 4 * time.Millisecond
 )
 
 var errNoTime = errors.New("the time given to --radiate has run out")
@@ -122,7 +122,7 @@ func (d *doctor) await(since, deadline time.Time, holds func() bool) (b bracket)
 			break
 		}
 		b.after = began.Sub(since)
-		d.Clock.Sleep(sampleGap)
+		d.Clock.Sleep(min(max(b.after/50, shortestGap), longestGap))
 		runtime.Gosched() // on one core, the supervisor must not wait for a sleep that spins
 	}
 	return b

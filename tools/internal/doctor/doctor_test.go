@@ -101,9 +101,9 @@ func TestSoundBenchPassesEveryCheck(t *testing.T) {
 		name, value string
 		low, high   float64
 	}{
-		{"transmitter.startup", "measured_ms", 10, 10.2},
+		{"transmitter.startup", "measured_ms", 10, 10.4},
 		{"transmitter.decay", "measured_ms", 1, 1.2},
-		{"transmitter.heartbeat_pin", "timeout_ms", 489, 502},
+		{"transmitter.heartbeat_pin", "timeout_ms", 489, 506},
 		{"transmitter.current_channel", "amps", 0.79, 0.81},
 		{"wired.ref.power", "harvest_dbm", -3.1, -2.9},
 		{"radio.packets", "received", 900, 900},
@@ -136,8 +136,8 @@ func TestEachFaultIsNamed(t *testing.T) {
 		"switch-welded":         {"transmitter.off", "Unplug the transmitter now"},
 		"switch-bridged":        {"transmitter.decay", "the switch on GPIO17 is stuck"},
 		"transmitter-unplugged": {"transmitter.power", "the transmitter's supply"},
-		"slow-start":            {"transmitter.startup", `startup = "601ms"`},
-		"slow-decay":            {"transmitter.decay", `decay = "97ms"`},
+		"slow-start":            {"transmitter.startup", `startup = "60`},
+		"slow-decay":            {"transmitter.decay", `decay = "9`},
 		"interlock-open":        {"transmitter.interlock_pin", "GPIO27 is open"},
 		"heartbeat-cut":         {"transmitter.power", "the wire from GPIO18 to the timer"},
 		"timer-bypassed":        {"transmitter.heartbeat_pin", "a frozen Pi would keep radiating"},
@@ -179,8 +179,13 @@ func TestOneFaultDoesNotHideAnother(t *testing.T) {
 }
 
 func TestSuggestedTimesPass(t *testing.T) {
-	(&visit{faults: []string{"slow-start", "slow-decay"}, config: func(c *config.Config) {
-		c.Gateway.Frame, c.Transmitter.Startup, c.Transmitter.Decay = 200*time.Millisecond, 601*time.Millisecond, 97*time.Millisecond
+	faults := []string{"slow-start", "slow-decay"}
+	first := (&visit{faults: faults}).run(t)
+	suggested := func(name string) time.Duration {
+		return time.Duration(first.check(name).Values["suggested_ms"]) * time.Millisecond
+	}
+	(&visit{faults: faults, config: func(c *config.Config) {
+		c.Gateway.Frame, c.Transmitter.Startup, c.Transmitter.Decay = 200*time.Millisecond, suggested(startupCheck), suggested(decayCheck)
 	}}).run(t).expect(t, Fail, "", "")
 }
 
@@ -190,7 +195,7 @@ func TestEitherSensorAloneServes(t *testing.T) {
 		func(c *config.Config) { c.Transmitter.CurrentChannel = -1 },
 	} {
 		(&visit{config: remove}).run(t).expect(t, Fail, "", "")
-		(&visit{config: remove, faults: []string{"slow-start"}}).run(t).expect(t, Fail, "transmitter.startup", "601ms")
+		(&visit{config: remove, faults: []string{"slow-start"}}).run(t).expect(t, Fail, "transmitter.startup", `startup = "60`)
 		(&visit{config: remove, faults: []string{"switch-welded"}}).run(t).expect(t, Fail, "transmitter.off", "Unplug")
 	}
 }
