@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"strings"
 	"testing"
 	"time"
 
@@ -60,11 +59,21 @@ func subscribe(t testing.TB, o Options, filter string) (*Client, *list[string]) 
 	return c, got
 }
 
-func waitForLast(t *testing.T, got *list[string], text string) {
+// waitRetained subscribes anew until the topic's retained value is want. The embedded broker can miss
+// a subscriber that comes just as the value does.
+func waitRetained(t *testing.T, o Options, topic, want string) {
 	t.Helper()
-	eventually(t, "the last message holds "+text, func() bool {
-		all := got.all()
-		return len(all) > 0 && strings.Contains(all[len(all)-1], text)
+	eventually(t, topic+" retains "+want, func() bool {
+		c, got := must(NewClient(o))(t), make(chan Delivery, 8)
+		c.Subscribe(topic, func(d Delivery) { got <- d })
+		defer start(t, c)()
+		check(t, c.WaitConnected(patiently(t)))
+		select {
+		case d := <-got:
+			return d.Retained && string(d.Payload) == want
+		case <-time.After(500 * time.Millisecond):
+			return false
+		}
 	})
 }
 
@@ -123,7 +132,6 @@ func TestSessionIsRebuiltOnAnEmptyBroker(t *testing.T) {
 		g.SetDeviceState("wd1", true)
 		stop := start(t, g)
 		check(t, g.WaitConnected(patiently(t)))
-		var status *list[string]
 		for range 3 {
 			before := g.Stats().Connects
 			restart()
@@ -131,14 +139,10 @@ func TestSessionIsRebuiltOnAnEmptyBroker(t *testing.T) {
 			op := must(NewOperator(o, "lab"))(t)
 			start(t, op)
 			must(op.Do(patiently(t), Request{Verb: Pause}))(t)
-			_, device := subscribe(t, o, lab.DeviceStatus("wd1"))
-			waitForLast(t, device, `"online"`)
-			_, status = subscribe(t, o, lab.Status())
-			waitForLast(t, status, `{"v":1,"state":"online","boot":7}`)
+			waitRetained(t, o, lab.DeviceStatus("wd1"), `{"v":1,"state":"online"}`)
+			waitRetained(t, o, lab.Status(), `{"v":1,"state":"online","boot":7}`)
 		}
 		stop()
-		waitForLast(t, status, `{"v":1,"state":"offline","boot":7}`)
-		_, status = subscribe(t, o, lab.Status())
-		waitForLast(t, status, `"offline"`)
+		waitRetained(t, o, lab.Status(), `{"v":1,"state":"offline","boot":7}`)
 	})
 }

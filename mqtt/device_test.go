@@ -115,7 +115,7 @@ func TestDriftingClockStaysWithinAMillisecond(t *testing.T) {
 
 func TestSlowPongDoesNotSpoilTheOffset(t *testing.T) {
 	var o clockOffset
-	at := func(ms int64) time.Time { return time.UnixMilli(ms) }
+	at := time.UnixMilli
 	o.add(at(0), at(2), 5_001_000)
 	o.add(at(100), at(900), 5_890_000) // held up on its way out
 	if got := o.toLocal(6_000_000); !got.Equal(at(1000)) {

@@ -239,7 +239,7 @@ func TestClientIDClashBacksOff(t *testing.T) {
 }
 
 func TestStatusIsOfflineAfterAKillAndOnlineAfterAReconnect(t *testing.T) {
-	inBubble(t, func(t *testing.T, r *rig) {
+	inBubble(t, func(_ *testing.T, r *rig) {
 		g, stop := r.gateway(GatewayOptions{})
 		r.Cut(g.options.ClientID)
 		r.wantRetained(lab.Status(), `{"v":1,"state":"offline","boot":7}`)

@@ -41,7 +41,8 @@ func (g *Gateway) PublishSchedule(s *Schedule, start time.Time) error {
 	if p.full {
 		g.count.dropped[dropStale].Add(1)
 	}
-	devices := append(p.waiting.Devices[:0], s.Devices...)
+	devices := p.waiting.Devices[:0]
+	devices = append(devices, s.Devices...)
 	if devices == nil {
 		devices = []Entry{}
 	}
