@@ -26,6 +26,8 @@ type fieldTrack struct {
 	// or only been missed itself, and sleeps on. So it is probed on each turn with a command to sleep.
 	silent bool
 
+	replied bool // the last plan gave it a reply window
+
 	brownouts, doneBits Value // as last reported
 }
 
@@ -144,7 +146,7 @@ func (p *Planner) poseField(plan *Plan) {
 				command.HoldFrames = p.holdFor(d, f.charge, plan.Frame, f.silent)
 			}
 			state.StoredJ, state.HarvestW, state.HasHarvest = f.charge.likelyJ, f.harvest.watts, true
-			state.MarginJ = f.marginJ(plan, hw) + replyJ(command, hw)
+			state.MarginJ = f.marginJ(plan, hw) + replyJ(command, plan.Length, hw)
 			state.HoldFrames, state.Prepaid, state.Keep = command.HoldFrames, true, solver.UsualKeep
 			state.BacklogBits, state.HasBacklog = f.backlog.expected(), f.backlog.reported.OK
 			if state.HasBacklog && state.BacklogBits == 0 && f.charge.leastJ > 0.6*hw.CapacityJ() {
@@ -178,12 +180,15 @@ func (f *fieldTrack) marginJ(plan *Plan, hw *solver.Profile) float64 {
 	return marginJ
 }
 
-// replyJ returns the cost of a reply window. A result is about as long as a beacon, and the ack half a report.
-func replyJ(command *Command, hw *solver.Profile) float64 {
+// replyJ returns the cost of a reply window. A result is about as long as a beacon, and the ack half
+// a report. The window also holds the clock's drift twice, and the device listens through it for each result.
+func replyJ(command *Command, frame time.Duration, hw *solver.Profile) float64 {
 	if command.Reply.Length == 0 {
 		return 0
 	}
-	return (hw.BeaconJ*float64(max(1, command.Reply.Length/hw.PacketTime)) + hw.ReportJ/2) / hw.Boost
+	drift := frame / driftRatio
+	results := float64(max(1, (command.Reply.Length-2*drift)/hw.PacketTime))
+	return (results*hw.BeaconJ*(1+0.75*float64(drift)/float64(hw.PacketTime)) + hw.ReportJ/2) / hw.Boost
 }
 
 // commitField completes the commands that place wrote, and books the frame. The result is nil in a
@@ -204,15 +209,22 @@ func (p *Planner) commitField(plan *Plan, result *solver.Result) {
 		if d.Link == Wired {
 			continue
 		}
+		// A window that follows another was planned before the ack, and may be empty. Booking what
+		// was not drawn would pass for harvest.
+		var heardJ float64
+		if !f.replied {
+			heardJ = replyJ(command, plan.Length, hw)
+		}
+		f.replied = command.Reply.Length > 0
 		switch {
 		case !command.Fresh:
 			command.HoldFrames = int(max(d.heldUntil, plan.Frame+1) - plan.Frame)
 		case !f.silent:
 			f.given, f.until, f.cpuHz = plan.Frame, plan.Frame+uint64(command.HoldFrames), command.CPUHz
 			f.silent = d.Link == Air
-			e.turnJ, e.slotJ = turnJ(hw), float64(command.Packets)*hw.PacketJ/hw.Boost+replyJ(command, hw)
+			e.turnJ, e.slotJ = turnJ(hw), float64(command.Packets)*hw.PacketJ/hw.Boost+heardJ
 		case plan.Frame == f.until: // the one probe that it hears in either case
-			e.turnJ, e.slotJ = turnJ(hw), replyJ(command, hw)
+			e.turnJ, e.slotJ = turnJ(hw), heardJ
 		}
 		if plan.Frame < f.until {
 			e.steadyJ += f.cpuHz * plan.Length.Seconds() * hw.CycleJ / hw.Boost

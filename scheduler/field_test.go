@@ -113,6 +113,15 @@ func TestAFrameWithoutPowerChargesNobody(t *testing.T) {
 	}
 }
 
+func TestAShortFrameStillHoldsOneResult(t *testing.T) {
+	const result = 13300 * time.Microsecond
+	s := newStepper(t, fieldConfig(1, Air, 40*ms))
+	s.WantReply("wd1", result)
+	if plan := s.step(); plan.Commands[0].Reply != (Window{40*ms - result, result}) || plan.WPT.End()+plan.Guard > plan.Results.Start {
+		t.Errorf("power %v, reply %v", plan.WPT, plan.Commands[0].Reply)
+	}
+}
+
 func TestAFixedDownlinkIsKept(t *testing.T) {
 	c := testConfig(1, time.Second)
 	c.Devices[0].Solver.Downlink = 3e-4

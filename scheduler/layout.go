@@ -6,6 +6,9 @@ import "time"
 // transmitter, and the gateway's radio goes back to receiving.
 const turnaround = 4 * time.Millisecond
 
+// driftRatio is the time that passes for each unit that an air device's clock may be off: 100 ppm.
+const driftRatio = 10_000
+
 // layout is the part of the timeline that the config fixes.
 //
 // Devices with a radio take turns: a lane is one beacon slot and one report slot, shared by
@@ -48,8 +51,8 @@ func newLayout(c *Config, frame time.Duration) layout {
 	l.rise = l.reports.End() + ceilMicro(c.Guard)
 	l.power = l.rise + ceilMicro(c.Startup)
 	l.tail = ceilMicro(c.Decay) + ceilMicro(c.Guard)
-	// An air device's clock may be off by 100 ppm either way. The gap after its last packet holds a little of that.
-	l.slack = ceilMicro(max(0, frame/5000-400*time.Microsecond))
+	// A clock may be early or late. The gap after a slot's last packet holds a little of that.
+	l.slack = ceilMicro(max(0, 2*frame/driftRatio-400*time.Microsecond))
 	return l
 }
 

@@ -177,7 +177,7 @@ func (p *Planner) pose(plan *Plan) {
 		devices = append(devices, device)
 	}
 	length := float64(plan.Length)
-	plan.Usable = float64(usable) / length
+	plan.Usable = float64(max(usable, 0)) / length
 	problem := &plan.Problem
 	*problem = c.Problem
 	problem.Devices, problem.Usable, problem.Turn = devices, plan.Usable, plan.Frame

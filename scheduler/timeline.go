@@ -8,16 +8,17 @@ import (
 )
 
 // placeReplies gives the end of the frame, a quarter at most, to air devices whose results wait.
-// The first in line changes with each round of turns.
+// The first in line changes with each round of turns. It may take most of the usable time, since a
+// quarter of a short frame does not hold one result.
 func (p *Planner) placeReplies(plan *Plan) {
-	n, end := len(p.devices), plan.Length
+	n, end, limit := len(p.devices), plan.Length, p.usable(plan)*9/10
 	for k := range n {
 		i := (k + int(plan.Frame/uint64(p.layout.period)%uint64(n))) % n
 		length, command := p.devices[i].reply, &plan.Commands[i]
-		if length == 0 || command.Beacon.Length == 0 || plan.Length-end+length > plan.Length/4 {
+		if length == 0 || command.Beacon.Length == 0 || plan.Length-end+length > limit {
 			continue
 		}
-		end -= length
+		end, limit = end-length, plan.Length/4
 		command.Reply = Window{end, length}
 	}
 	if end < plan.Length {

@@ -37,8 +37,8 @@ func P2110B() Profile {
 	return Profile{
 		Curve:      DatasheetCurve(),
 		CapacitorF: 0.05, OnVolts: 1.25, OffVolts: 1.02, ReserveJ: 2e-3, Boost: 0.85,
-		SleepW: 10e-6, BeaconJ: 0.21e-3, ReportJ: 0.23e-3,
-		PacketBits: 48 * 8, PacketTime: 6920 * time.Microsecond, PacketJ: 0.41e-3, TxDBm: 7,
+		SleepW: 10e-6, BeaconJ: 0.31e-3, ReportJ: 0.25e-3,
+		PacketBits: 48 * 8, PacketTime: 6920 * time.Microsecond, PacketJ: 0.44e-3, TxDBm: 7,
 		CycleJ: 0.3e-9, MaxCPUHz: 16e6,
 	}
 }

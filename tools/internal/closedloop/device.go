@@ -17,6 +17,7 @@ const (
 	cycleJ, topHz           = 0.3e-9, 16e6
 	farads                  = 0.05
 	radioStart              = 300 * time.Microsecond // before each packet
+	sealJ, checkJ           = 0.02e-3, 0.1e-3        // the processor's part of a packet sent, and of one heard
 	txDBm                   = 7
 	radio                   = air.Rate(100_000)
 
@@ -30,11 +31,11 @@ const (
 	resultsJ  = 1e-3   // and what it keeps back from a slot, to hear the results
 )
 
-func sendJ(bytes int) float64 { return sendW * (radioStart + radio.Airtime(bytes)).Seconds() }
+func sendJ(bytes int) float64 { return sealJ + sendW*(radioStart+radio.Airtime(bytes)).Seconds() }
 
 // hearJ includes the early start that the clock's drift since the last beacon calls for.
 func hearJ(bytes int, since time.Duration) float64 {
-	return receiveW * (radioStart + air.Margin(since) + radio.Airtime(bytes)).Seconds()
+	return checkJ + receiveW*(radioStart+air.Margin(since)+radio.Airtime(bytes)).Seconds()
 }
 
 // device is a batteryless node. Unless guarded, it does as it is told, whatever that costs.

@@ -19,8 +19,8 @@ var mixes = []struct {
 	scenario
 }{
 	{"Equal weights", scenario{}},
-	{"Heavy tasks weigh 30", scenario{heavyWeight: 30}},
-	{"Heavy tasks weigh 30, a start-up of 500 ms, frames of 2 s", scenario{heavyWeight: 30, startup: 500 * time.Millisecond, frame: 2 * time.Second}},
+	{"Heavy tasks weigh 40", scenario{heavyWeight: 40}},
+	{"Heavy tasks weigh 40, a start-up of 500 ms, frames of 2 s", scenario{heavyWeight: 40, startup: 500 * time.Millisecond, frame: 2 * time.Second}},
 }
 
 func main() {
