@@ -27,14 +27,14 @@ bool wp_energy_harvest(const struct wp_config *c, int16_t *centi_dbm)
 	if (c->dout_points < 2)
 		return false;
 	const struct wp_dout_point *low = c->dout, *top = low + c->dout_points - 1;
-	int32_t mv = (int32_t)wp_board_dout_mv();
+	uint32_t mv = wp_board_dout_mv();
 	if (mv < low->mv)
 		return false;
 	while (low != top && low[1].mv <= mv)
 		low++;
 	int32_t level = low->centi_dbm;
 	if (low != top)
-		level += (low[1].centi_dbm - level) * (mv - low->mv) / (low[1].mv - low->mv);
+		level += (int32_t)((uint32_t)(low[1].centi_dbm - level) * (mv - low->mv) / ((uint32_t)low[1].mv - low->mv));
 	*centi_dbm = (int16_t)level;
 	return true;
 }

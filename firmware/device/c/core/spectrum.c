@@ -59,23 +59,8 @@ void wp_spectrum_block(struct wp_spectrum *s, const uint8_t *data, size_t size)
 	s->blocks++;
 }
 
-/* Returns the low 32 bits of sum / count, for a count below 2^31, without the library's 64-bit division. */
-static uint32_t mean(uint64_t sum, uint32_t count)
-{
-	uint32_t quotient = 0, rest = 0;
-	for (unsigned i = 0; i < 64; i++, sum <<= 1) {
-		rest = rest << 1 | (uint32_t)(sum >> 63);
-		quotient <<= 1;
-		if (rest >= count) {
-			rest -= count;
-			quotient |= 1;
-		}
-	}
-	return quotient;
-}
-
 void wp_spectrum_end(const struct wp_spectrum *s, uint8_t *result)
 {
 	for (unsigned band = 0; band < WP_SPECTRUM_BANDS; band++)
-		wp_put(result + 4 * band, 4, s->blocks ? mean(s->sums[band], s->blocks) : 0);
+		wp_put(result + 4 * band, 4, s->blocks ? (uint32_t)((int64_t)s->sums[band] / s->blocks) : 0);
 }
