@@ -4,7 +4,7 @@
 
 #include "packet.h"
 
-enum { WP_MAX_LATE_US = 1500, WP_GAP_US = 1000 };
+enum { WP_MAX_LATE_US = 1500, WP_GAP_US = 1000, WP_TURNAROUND_US = 4000 };
 
 struct wp_heard {
 	struct wp_beacon beacon;

@@ -1,168 +1,32 @@
-/* The device's life: find the beacon, begin a session, and do as the beacons say until they are lost. */
-#include "energy.h"
-#include "pace.h"
-#include "queue.h"
+/* The device's life: find the beacon, begin a session, and follow the beacons until they are lost. */
+#include "follow.h"
 #include "search.h"
 #include "store.h"
 
-enum {
-	MAX_MISSES = 8,
-	MAX_JOINS = 255,
-	TURN_UJ = 600, /* to hear a beacon and to report, besides the wait */
-};
+enum { MAX_JOINS = 255 };
 
-static const struct wp_config *config;
-static struct wp_key key;
-static struct wp_stamp stamp; /* of the latest beacon, with the device's own session */
-static struct wp_heard heard; /* that beacon */
-static int16_t harvest;
-static bool has_harvest;
-
-static void count_power_up(void)
+/* Returns the first session of a new count. */
+static uint32_t count_power_up(void)
 {
 	uint32_t count;
 	if (!wp_store_count(&count)) /* a session that may have been used before would let replays in */
 		wp_board_power_off();
-	stamp.session = count << 8;
+	return count << 8;
 }
 
-static void send_report(bool obeys)
+void wp_run(const struct wp_config *config)
 {
-	uint8_t packet[WP_MAX_PACKET];
-	uint32_t stored = wp_energy_stored(config);
-	struct wp_report report = {
-		.flags = (uint8_t)(WP_HAS_STORED | (obeys ? WP_OBEYS : 0) | (has_harvest ? WP_HAS_HARVEST : 0)),
-		.stored_uj = stored < WP_MAX_READING ? stored : WP_MAX_READING,
-		.harvest_centi_dbm = harvest,
-	};
-	wp_queue_report(&report);
-	wp_radio_send(heard.start + heard.beacon.report, packet, wp_seal_report(packet, &key, &stamp, &report));
-	has_harvest = false;
-}
-
-static void measure_harvest(void)
-{
-	wp_board_sleep_until(heard.start + heard.beacon.power + wp_margin(heard.beacon.power) + WP_GAP_US);
-	has_harvest = wp_energy_harvest(config, &harvest);
-}
-
-/* Each fragment is sealed while the one before it is on the air. */
-static void send_fragments(uint32_t pitch)
-{
-	uint8_t packet[WP_MAX_PACKET];
-	struct wp_fragment fragment;
-	uint32_t cursor = 0;
-	wp_time at = heard.start + heard.beacon.slot;
-	wp_pace_until(config, at);
-	for (unsigned left = heard.beacon.packets; left; left--, at += pitch) {
-		if (wp_energy_stored(config) < WP_FLOOR_UJ || !wp_queue_fragment(&cursor, &fragment))
-			break;
-		wp_radio_send(at, packet, wp_seal_fragment(packet, &key, &stamp, &fragment));
-	}
-	wp_radio_idle();
-}
-
-static void hear_results(uint32_t pitch)
-{
-	uint8_t packet[WP_MAX_PACKET];
-	struct wp_result result;
-	bool any = false;
-	wp_time due = heard.start + heard.beacon.reply, margin = wp_margin(heard.beacon.reply), began;
-	wp_time ack_at = due + heard.beacon.replies * (wp_time)pitch + margin;
-	wp_pace_until(config, due - margin);
-	for (unsigned left = heard.beacon.replies; left && wp_queue_awaits_result(); left--, due += pitch) {
-		if (wp_energy_stored(config) < WP_FLOOR_UJ)
-			break;
-		size_t size = wp_radio_receive(due - margin, due + WP_GAP_US + margin, packet, &began);
-		if (!wp_parse_result(&result, packet, size))
-			continue;
-		if (left == 1 || result.size <= WP_BUILTIN_RESULT) /* else the next begins before the tag is checked */
-			wp_radio_idle();
-		if (wp_verify(&key, &stamp, packet, size)) {
-			wp_queue_result(&result);
-			any = true;
-		}
-	}
-	wp_radio_idle();
-	if (any) {
-		struct wp_ack ack = wp_queue_ack();
-		wp_radio_send(ack_at, packet, wp_seal_ack(packet, &key, &stamp, &ack));
-		wp_radio_idle();
-	}
-}
-
-/* Acts on the beacon that was just heard. One for another session is an invitation, and draws only a report. */
-static void answer(void)
-{
-	const struct wp_beacon *b = &heard.beacon;
-	bool obeys = b->stamp.session == stamp.session;
-	stamp.frame = b->stamp.frame;
-	if (obeys)
-		wp_queue_set_held(&b->held);
-	else
-		wp_queue_rejoin();
-	if (b->report)
-		send_report(obeys);
-	wp_radio_sleep();
-	if (b->power)
-		measure_harvest();
-
-	wp_pace_set(obeys ? b->cpu_hz : 0, heard.start, heard.start + (wp_time)b->hold * b->length);
-	uint32_t pitch = wp_radio_airtime(WP_MAX_PACKET) + WP_GAP_US;
-	if (obeys && b->packets)
-		send_fragments(pitch);
-	if (obeys && b->replies)
-		hear_results(pitch);
-}
-
-/* Waits out the hold, and hears the next beacon. Returns false if the beacons are lost. */
-static bool next_beacon(void)
-{
-	const struct wp_beacon *last = &heard.beacon;
-	struct wp_heard next;
-	for (uint32_t frames = last->hold, misses = 0; misses < MAX_MISSES; frames += last->turn) {
-		wp_time wait = (wp_time)frames * last->length, margin = wp_margin(wait);
-		wp_time from = heard.start + wait + last->lane - margin, until = from + 2 * margin + WP_MAX_LATE_US;
-		int64_t cost = wp_energy_to_listen(config, until - from) + TURN_UJ;
-		if (cost > wp_energy_capacity(config))
-			break;
-		wp_pace_until(config, from);
-		if (wp_energy_stored(config) < cost) /* a brown-out would cost far more than this turn */
-			continue;
-		while (wp_hear(&key, from, until, &next)) {
-			const struct wp_stamp *s = &next.beacon.stamp;
-			if (next.own && s->epoch == stamp.epoch && (int32_t)(s->frame - stamp.frame - frames) >= 0) {
-				heard = next;
-				return true;
-			}
-		}
-		misses++;
-	}
-	return false;
-}
-
-void wp_run(const struct wp_config *c)
-{
-	config = c;
-	wp_key_set(&key, c->key);
-	count_power_up();
-	for (;;) {
+	static struct wp_key key;
+	static struct wp_heard heard;
+	wp_key_set(&key, config->key);
+	for (uint32_t session = count_power_up(), lead;;) {
 		if (!wp_radio_start())
 			wp_board_power_off();
-		if ((stamp.session & 0xFF) >= MAX_JOINS - 1) /* a join takes up to two numbers */
-			count_power_up();
-		uint32_t lead;
-		wp_search(c, &key, &heard, &lead);
-		stamp.epoch = heard.beacon.stamp.epoch;
-		if (++stamp.session == heard.beacon.stamp.session)
-			stamp.session++;
-		do {
-			answer();
-			if (lead && heard.beacon.stamp.session == stamp.session) { /* not on a replay's word */
-				wp_radio_sleep();
-				wp_store_set_lead(lead);
-				lead = 0;
-			}
-		} while (next_beacon());
+		if ((session & 0xFF) >= MAX_JOINS - 1) /* a join takes up to two numbers */
+			session = count_power_up();
+		wp_search(config, &key, &heard, &lead);
+		if (++session == heard.beacon.stamp.session)
+			session++;
+		wp_follow(config, &key, session, &heard, lead);
 	}
 }

@@ -6,7 +6,7 @@
 
 enum {
 	STRETCH_US = 40000,    /* listened to at a time, besides the clock's error */
-	USUAL_LEAD_US = 25000, /* of a lone device, with the gateway's defaults */
+	USUAL_LEAD_US = 27000, /* of a lone device, with the gateway's defaults */
 	WAKE_US = 10000,
 	MAX_TURN = 250, /* a gateway has no more devices on the air */
 	MAINS_MV = 100, /* this far above full, the supply is not the harvester alone */
@@ -72,10 +72,11 @@ void wp_search(const struct wp_config *c, const struct wp_key *key, struct wp_he
 {
 	struct wp_edges edges = {0};
 	wp_time known = wp_store_lead(), swept = 0, rise, error;
-	if (known == 0 || known == UINT32_MAX)
+	bool blank = known == 0 || known == UINT32_MAX;
+	if (blank)
 		known = USUAL_LEAD_US;
 	*lead = 0;
-	for (bool at_known = true;;) {
+	for (unsigned tries = 0;;) {
 		if (wp_board_capacitor_mv() > (unsigned)c->on_mv + MAINS_MV) { /* it can afford simply to listen */
 			wp_time now = wp_board_now();
 			if (wp_hear(key, now, now + STRETCH_US, h) && h->own)
@@ -86,14 +87,13 @@ void wp_search(const struct wp_config *c, const struct wp_key *key, struct wp_he
 		if (!wp_edges_foresee(c, &edges, &rise, &error))
 			continue;
 
-		/* Tries take turns: where the beacon was the last time, and ever further back into the dark. */
+		/* Some tries go where the beacon was the last time, and the others ever further back into the dark. */
 		wp_time back = known;
-		if (!at_known || known > edges.period) {
+		if (tries++ & (blank ? 3 : 1) || known > edges.period) {
 			swept = swept < edges.dark ? swept : 0;
 			back = swept + STRETCH_US / 2;
 			swept += STRETCH_US;
 		}
-		at_known = !at_known;
 		wp_time from = rise - back - STRETCH_US / 2 - error, until = rise - back + STRETCH_US / 2 + error;
 		if (wp_hear(key, from, until, h) && (h->own || sweep(c, key, h)))
 			break;

@@ -19,33 +19,54 @@ static const uint32_t constants[64] = {
 
 #define ROTATE(x, n) ((x) >> (n) | (x) << (32 - (n)))
 
-/* Mixes one block into h. It uses w as the message schedule, 16 words at a time. */
-static void compress(uint32_t *h, uint32_t *w)
+/* Replaces 16 words of the message schedule by the next 16. */
+static void extend(uint32_t *w)
 {
-	uint32_t a = h[0], b = h[1], c = h[2], d = h[3], e = h[4], f = h[5], g = h[6], last = h[7];
-	for (unsigned i = 0; i < 64; i++) {
-		if (i >= 16) {
-			uint32_t x = w[(i + 1) % 16], y = w[(i + 14) % 16];
-			w[i % 16] += (ROTATE(x, 7) ^ ROTATE(x, 18) ^ x >> 3) + w[(i + 9) % 16] +
-				     (ROTATE(y, 17) ^ ROTATE(y, 19) ^ y >> 10);
-		}
-		uint32_t t1 = last + (ROTATE(e, 6) ^ ROTATE(e, 11) ^ ROTATE(e, 25)) + (g ^ (e & (f ^ g))) +
-			      constants[i] + w[i % 16];
-		uint32_t t2 = (ROTATE(a, 2) ^ ROTATE(a, 13) ^ ROTATE(a, 22)) + ((a & b) | (c & (a | b)));
-		last = g, g = f, f = e, e = d + t1;
-		d = c, c = b, b = a, a = t1 + t2;
+	for (unsigned i = 0; i < 16; i++) {
+		uint32_t x = w[(i + 1) % 16], sum = w[i] + (ROTATE(ROTATE(x, 11) ^ x, 7) ^ x >> 3);
+		x = w[(i + 14) % 16];
+		w[i] = sum + (ROTATE(ROTATE(x, 2) ^ x, 17) ^ x >> 10) + w[(i + 9) % 16];
 	}
-	h[0] += a, h[1] += b, h[2] += c, h[3] += d, h[4] += e, h[5] += f, h[6] += g, h[7] += last;
+}
+
+/* Mixes one block into state, and uses up w. A Cortex-M0+ has too few registers for the eight working
+ * variables, so they are a window that slides along an array: v[0] is the standard's h, and v[7] its a. */
+static void compress(uint32_t *state, uint32_t *w)
+{
+	uint32_t line[8 + 8];
+	for (unsigned i = 0; i < 8; i++)
+		line[15 - i] = state[i];
+	for (unsigned round = 0; round < 64; round += 8) {
+		if (round && round % 16 == 0)
+			extend(w);
+		const uint32_t *k = constants + round, *m = w + round % 16;
+		/* Written out, as a loop would become a call of memcpy, which may move a byte at a time. */
+		line[0] = line[8], line[1] = line[9], line[2] = line[10], line[3] = line[11];
+		line[4] = line[12], line[5] = line[13], line[6] = line[14], line[7] = line[15];
+		for (uint32_t *v = line; v != line + 8; v++) {
+			uint32_t x = v[3], t = ROTATE(ROTATE(ROTATE(x, 14) ^ x, 5) ^ x, 6);
+			t += v[1] ^ (x & (v[2] ^ v[1]));
+			t += v[0] + *k++ + *m++;
+			v[4] += t;
+			x = v[7];
+			t += ROTATE(ROTATE(ROTATE(x, 9) ^ x, 11) ^ x, 2);
+			v[8] = t + (v[6] ^ ((x ^ v[6]) & (v[6] ^ v[5])));
+		}
+	}
+	for (unsigned i = 0; i < 8; i++)
+		state[i] += line[15 - i];
 }
 
 /* Reads up to a block as big-endian words, with zeros after it. */
 static void load(uint32_t *w, const uint8_t *data, size_t size)
 {
-	uint32_t word = 0;
-	for (size_t i = 0; i < WP_SHA256_BLOCK; i++) {
-		word = word << 8 | (i < size ? data[i] : 0u);
-		w[i / 4] = word;
-	}
+	uint32_t *end = w + 16;
+	for (; size >= 4; size -= 4, data += 4)
+		*w++ = (((uint32_t)data[0] << 8 | data[1]) << 8 | data[2]) << 8 | data[3];
+	for (uint32_t *rest = w; rest != end; rest++)
+		*rest = 0;
+	for (size_t i = 0; i < size; i++)
+		*w |= (uint32_t)data[i] << (24 - 8 * i);
 }
 
 void wp_sha256_begin(struct wp_sha256 *s)
@@ -78,6 +99,11 @@ void wp_sha256_end(struct wp_sha256 *s, const uint8_t *rest, size_t size, uint8_
 	w[14] = total >> 29;
 	w[15] = total << 3;
 	compress(s->h, w);
-	for (unsigned i = 0; i < WP_SHA256_SIZE; i++)
-		digest[i] = (uint8_t)(s->h[i / 4] >> (24 - i % 4 * 8));
+	for (unsigned i = 0; i < 8; i++, digest += 4) {
+		uint32_t word = s->h[i];
+		digest[0] = (uint8_t)(word >> 24);
+		digest[1] = (uint8_t)(word >> 16);
+		digest[2] = (uint8_t)(word >> 8);
+		digest[3] = (uint8_t)word;
+	}
 }
