@@ -10,6 +10,7 @@ import (
 
 	"github.com/wpmec/wpmec/drivers/p2110/p2110emu"
 	"github.com/wpmec/wpmec/firmware/air"
+	"github.com/wpmec/wpmec/firmware/config"
 	"github.com/wpmec/wpmec/scheduler"
 	"github.com/wpmec/wpmec/solver"
 	"github.com/wpmec/wpmec/tools/internal/bench"
@@ -21,9 +22,8 @@ import (
 var charged = p2110emu.Config{Volts: p2110emu.OnVolts}
 
 // runExample runs the example for so many frames, and returns the scene after its checks.
-func runExample(t *testing.T, cyclesPerBit, metres float64, frames time.Duration, settings ...string) (s *scene) {
+func runExample(t *testing.T, cfg *config.Config, cyclesPerBit, metres float64, frames time.Duration, settings ...string) (s *scene) {
 	t.Helper()
-	cfg := newConfig(1)
 	command := exampleCommand(t, air.Key(cfg.Devices[0].Key.Bytes()).Hex(), settings...)
 	synctest.Test(t, func(t *testing.T) {
 		s = start(t, cfg, bench.Options{}, 1,
@@ -80,7 +80,7 @@ func TestExampleComputesLocally(t *testing.T) {
 			if testing.Short() {
 				t.Skip("it takes seconds")
 			}
-			s := runExample(t, light, 5, 80, "TASK_KIND=WP_"+strings.ToUpper(kind))
+			s := runExample(t, newConfig(1), light, 5, 80, "TASK_KIND=WP_"+strings.ToUpper(kind))
 			d, profile := s.devices[0], solver.P2110B()
 
 			// Between the first command and the last, it runs the cycles that it is told to.
@@ -117,7 +117,7 @@ func TestExampleComputesLocally(t *testing.T) {
 }
 
 func TestExampleOffloadsAtThePlannersCosts(t *testing.T) {
-	s := runExample(t, heavy, 2, 100)
+	s := runExample(t, newConfig(1), heavy, 2, 100)
 	d, profile := s.devices[0], solver.P2110B()
 	if work := d.Work(); work.OffloadTasks < 20 {
 		t.Fatalf("%+v", work)
@@ -169,9 +169,20 @@ func TestExampleOffloadsAtThePlannersCosts(t *testing.T) {
 func TestExampleWithoutAKeyStaysOffTheAir(t *testing.T) {
 	command := exampleCommand(t, "")
 	synctest.Test(t, func(t *testing.T) {
-		err := cnode.New(alone(t), cnode.Options{Command: command, Harvester: charged}).Run(t.Context())
-		if err == nil || !strings.Contains(err.Error(), "cuts its own supply") {
-			t.Errorf("it ends with %v", err)
-		}
+		expectCut(t, cnode.New(alone(t), cnode.Options{Command: command, Harvester: charged}))
 	})
+}
+
+func TestExampleAtOtherRadioSettings(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it takes seconds")
+	}
+	for _, bitRate := range []int{50_000, 300_000} {
+		cfg := newConfig(1)
+		cfg.Radio.FrequencyMHz, cfg.Radio.BitRate = 868.3, bitRate
+		d := runExample(t, cfg, heavy, 2, 30, "FREQUENCY_HZ=868300000", fmt.Sprint("BIT_RATE=", bitRate)).devices[0]
+		if work := d.Work(); work.OffloadTasks < 3 {
+			t.Errorf("at %d bit/s: %+v", bitRate, work)
+		}
+	}
 }

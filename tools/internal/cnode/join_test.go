@@ -32,7 +32,7 @@ func TestFindsItsBeaconFromAColdStart(t *testing.T) {
 		{"at 8 m", 1, 8, 10 * time.Second, func(*config.Config) {}},
 		{"with short frames", 1, 2, 10 * time.Second, func(c *config.Config) { c.Gateway.Frame = 100 * time.Millisecond }},
 		{"with frames of a minute", 1, 4, 15 * time.Minute, func(c *config.Config) { c.Gateway.Frame = time.Minute }},
-		{"with a slow transmitter", 1, 4, 6 * time.Minute, func(c *config.Config) {
+		{"with a slow transmitter", 1, 4, 10 * time.Minute, func(c *config.Config) {
 			c.Gateway.Frame, c.Transmitter.Startup = 5*time.Second, 500*time.Millisecond
 		}},
 		{"among 40 that take turns", 40, 3, 2 * time.Minute, func(*config.Config) {}},

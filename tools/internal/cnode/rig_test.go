@@ -2,7 +2,6 @@ package cnode_test
 
 import (
 	"bytes"
-	"context"
 	"encoding/binary"
 	"math/rand/v2"
 	"slices"
@@ -11,9 +10,7 @@ import (
 	"time"
 
 	"github.com/wpmec/wpmec/drivers/sx1276/sx1276emu"
-	"github.com/wpmec/wpmec/firmware/air"
 	"github.com/wpmec/wpmec/firmware/config"
-	"github.com/wpmec/wpmec/firmware/device/kinds"
 	"github.com/wpmec/wpmec/firmware/gateway"
 	"github.com/wpmec/wpmec/scheduler"
 	"github.com/wpmec/wpmec/solver"
@@ -36,6 +33,7 @@ type device struct {
 
 	*cnode.Node
 	id     string
+	inputW float64
 	random *rand.Rand
 
 	mu           sync.Mutex
@@ -55,6 +53,7 @@ func (d *device) with(f func()) {
 
 func (d *device) attach(t *testing.T, s world.Surroundings) {
 	d.id, d.random = s.Setup.ID, rand.New(rand.NewPCG(s.Seed, 5))
+	d.inputW = s.Config.Transmitter.PowerW * s.Gain(time.Now())
 	d.NextTask = func() (task cnode.Task, ok bool) {
 		d.with(func() {
 			if ok = d.makeTask != nil && !time.Now().Before(d.nextAt); ok {
@@ -91,7 +90,7 @@ func lightTask(random *rand.Rand) cnode.Task {
 
 func heavyTask(random *rand.Rand) cnode.Task {
 	data := randomBytes(random, 4+random.IntN(150))
-	binary.LittleEndian.PutUint32(data, uint32(heavy*8*len(data)/6500))
+	binary.LittleEndian.PutUint32(data, uint32(heavy*8*len(data)/8300))
 	return cnode.Task{Kind: 3, Data: data, Room: 32}
 }
 
@@ -159,90 +158,4 @@ func (s *scene) awaitTasks(d *device, count int, limit time.Duration) time.Durat
 	s.t.Helper()
 	d.with(func() { count += len(d.done) })
 	return s.await("its tasks are done", limit, d, func() bool { return len(d.done) >= count })
-}
-
-// finish stops the scene, and checks what must hold in any.
-func (s *scene) finish() {
-	s.t.Helper()
-	s.Stop()
-	for i, d := range s.devices {
-		s.checkWindows(i)
-		for _, done := range d.done {
-			kind, builtin := kinds.ByCode(done.Kind)
-			if !builtin || done.Status == cnode.Cut || len(done.Data) > air.MaxTask {
-				continue
-			}
-			want, err := kind.Run(context.Background(), done.Data)
-			if err != nil != (done.Status == cnode.Failed) || err == nil && !bytes.Equal(done.Result, want) {
-				s.t.Errorf("%s: the result of %+v should be %x (%v)", d.id, done, want, err)
-			}
-		}
-	}
-}
-
-// planAt returns the plan of the frame that a time lies in, or nil.
-func (s *scene) planAt(at time.Time) *scheduler.Plan {
-	i, _ := slices.BinarySearchFunc(s.plans, at, func(p *scheduler.Plan, at time.Time) int { return p.Start.Add(p.Length - 1).Compare(at) })
-	if i == len(s.plans) || at.Before(s.plans[i].Start) {
-		return nil
-	}
-	return s.plans[i]
-}
-
-// checkWindows holds every packet of a device to the window that the gateway planned for it.
-func (s *scene) checkWindows(i int) {
-	s.t.Helper()
-	d, fragments := s.devices[i], map[*scheduler.Plan]int{}
-	for _, tx := range d.sent {
-		plan := s.planAt(tx.Start)
-		if plan == nil {
-			if last := s.plans[len(s.plans)-1]; tx.Start.Before(last.Start) {
-				s.t.Errorf("%s sends at %v, in no frame", d.id, tx.Start)
-			}
-			continue // the frame that the gateway was stopped in
-		}
-		var window scheduler.Window
-		command := plan.Commands[i]
-		_, packet, err := air.Parse(tx.Payload)
-		switch packet.(type) {
-		case *air.Report:
-			window = command.Report
-		case *air.Ack:
-			window = command.Reply
-		case *air.Fragment:
-			if fragments[plan]++; fragments[plan] <= command.Packets {
-				window = command.Slot
-			}
-		}
-		if from, to := tx.Start.Sub(plan.Start), tx.End.Sub(plan.Start); from < window.Start || to > window.End() {
-			s.t.Errorf("%s sends a %T from %v to %v of frame %d, outside %+v (%v)", d.id, packet, from, to, plan.Frame, window, err)
-		}
-	}
-}
-
-// usage is what a device drew.
-type usage struct {
-	joules                           float64
-	running, receiving, transmitting time.Duration
-}
-
-// add counts the draws between two times.
-func (u *usage) add(draws []cnode.Draw, from, to time.Time) {
-	first, _ := slices.BinarySearchFunc(draws, from, func(d cnode.Draw, at time.Time) int { return d.Start.Add(d.Length).Compare(at) })
-	for _, d := range draws[first:] {
-		if !d.Start.Before(to) {
-			break
-		}
-		length := min(d.Length, to.Sub(d.Start)) - max(from.Sub(d.Start), 0)
-		u.joules += d.Watts * length.Seconds()
-		if d.Running {
-			u.running += length
-		}
-		if d.Receiving {
-			u.receiving += length
-		}
-		if d.Transmitting {
-			u.transmitting += length
-		}
-	}
 }

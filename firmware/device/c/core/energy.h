@@ -4,7 +4,7 @@
 
 #include "wpmec/device.h"
 
-/* Work stops here, whatever the command, so that a turn can still be paid for. The gateway plans to leave more. */
+/* Local work and sampling stop here, so that a turn can still be paid for. The gateway plans to leave more. */
 enum { WP_FLOOR_UJ = 1000 };
 
 uint32_t wp_energy_stored(const struct wp_config *config);

@@ -5,15 +5,14 @@
 #include "queue.h"
 #include "store.h"
 
-enum {
-	MAX_MISSES = 8,
-	TURN_UJ = 700, /* to hear a beacon and to report, besides the wait */
-};
+enum { MAX_MISSES = 8 };
 
 static const struct wp_config *config;
 static const struct wp_key *key;
 static struct wp_heard *heard; /* the latest beacon */
 static struct wp_stamp stamp;  /* its stamp, with the device's own session */
+static uint32_t pitch;
+static uint32_t packet_uj; /* about what a full packet takes to send, or a turn besides its wait */
 static int16_t harvest;
 static bool has_harvest;
 
@@ -38,7 +37,7 @@ static void measure_harvest(void)
 }
 
 /* Each fragment is sealed while the one before it is on the air. */
-static void send_fragments(uint32_t pitch)
+static void send_fragments(void)
 {
 	uint8_t packet[WP_MAX_PACKET];
 	struct wp_fragment fragment;
@@ -46,14 +45,15 @@ static void send_fragments(uint32_t pitch)
 	wp_time at = heard->start + heard->beacon.slot;
 	wp_pace_until(config, at);
 	for (unsigned left = heard->beacon.packets; left; left--, at += pitch) {
-		if (wp_energy_stored(config) < WP_FLOOR_UJ || !wp_queue_fragment(&cursor, &fragment))
+		/* The packet on the air is not paid for yet, and the next turn must be left. */
+		if (wp_energy_stored(config) < 3 * packet_uj || !wp_queue_fragment(&cursor, &fragment))
 			break;
 		wp_radio_send(at, packet, wp_seal_fragment(packet, key, &stamp, &fragment));
 	}
 	wp_radio_idle();
 }
 
-static void hear_results(uint32_t pitch)
+static void hear_results(void)
 {
 	uint8_t packet[WP_MAX_PACKET];
 	struct wp_result result;
@@ -62,7 +62,7 @@ static void hear_results(uint32_t pitch)
 	wp_time ack_at = due + heard->beacon.replies * (wp_time)pitch + WP_TURNAROUND_US + margin;
 	wp_pace_until(config, due - margin);
 	for (unsigned left = heard->beacon.replies; left && wp_queue_awaits_result(); left--, due += pitch) {
-		if (wp_energy_stored(config) < WP_FLOOR_UJ)
+		if (wp_energy_stored(config) < 2 * packet_uj)
 			break;
 		size_t size = wp_radio_receive(due - margin, due + WP_GAP_US + margin, packet, &began);
 		if (!wp_parse_result(&result, packet, size))
@@ -99,11 +99,10 @@ static void answer(void)
 		measure_harvest();
 
 	wp_pace_set(obeys ? b->cpu_hz : 0, heard->start, heard->start + (wp_time)b->hold * b->length);
-	uint32_t pitch = wp_radio_airtime(WP_MAX_PACKET) + WP_GAP_US;
 	if (obeys && b->packets)
-		send_fragments(pitch);
+		send_fragments();
 	if (obeys && b->replies)
-		hear_results(pitch);
+		hear_results();
 }
 
 /* Waits out the hold, and hears the next beacon. Returns false if the beacons are lost. */
@@ -114,7 +113,7 @@ static bool next_beacon(void)
 	for (uint32_t frames = last->hold, misses = 0; misses < MAX_MISSES; frames += last->turn) {
 		wp_time wait = (wp_time)frames * last->length, margin = wp_margin(wait);
 		wp_time from = heard->start + wait + last->lane - margin, until = from + 2 * margin + WP_MAX_LATE_US;
-		int64_t cost = wp_energy_to_listen(config, until - from) + TURN_UJ;
+		int64_t cost = wp_energy_to_listen(config, until - from) + packet_uj;
 		if (cost > wp_energy_capacity(config))
 			break;
 		wp_pace_until(config, from);
@@ -137,6 +136,8 @@ void wp_follow(const struct wp_config *c, const struct wp_key *k, uint32_t sessi
 	config = c;
 	key = k;
 	heard = h;
+	pitch = wp_radio_airtime(WP_MAX_PACKET) + WP_GAP_US;
+	packet_uj = (uint32_t)wp_energy_to_listen(c, 2 * pitch);
 	stamp = (struct wp_stamp){.epoch = h->beacon.stamp.epoch, .session = session};
 	do {
 		answer();

@@ -9,8 +9,8 @@
 #include "pipe.h"
 #include "wpmec/device.h"
 
-/* What a Cortex-M0+ would take, rounded up. */
-enum { HASH_CYCLES = 8000, SPECTRUM_CYCLES = 18000, CALL_CYCLES = 100, BYTE_CYCLES = 35, ADC_CYCLES = 1000 };
+/* About what a Cortex-M0+ takes. */
+enum { HASH_CYCLES = 8300, SPECTRUM_CYCLES = 22000, CALL_CYCLES = 100, BYTE_CYCLES = 35, ADC_CYCLES = 1000 };
 
 const struct wp_sx1276_config wp_sx1276_config = {915000000, 100000, 7, false, 5000};
 
