@@ -98,7 +98,7 @@ func (b *board) transfer(w []byte) ([]byte, error) {
 // checkPath fails if the radio is at work without its oscillator, or with the antenna elsewhere.
 func (b *board) checkPath() error {
 	antenna := b.pins & (pinAntennaRx | pinAntennaRFO | pinAntennaBoost)
-	want := map[sx1276emu.Mode]byte{sx1276emu.Receive: pinAntennaRx, sx1276emu.Transmit: pinAntennaRFO}[b.mode]
+	want := [8]byte{sx1276emu.Receive: pinAntennaRx, sx1276emu.Transmit: pinAntennaRFO}[b.mode]
 	if want != 0 && (antenna != want || b.pins&pinOscillator == 0) {
 		return fmt.Errorf("the radio is in mode %d with the pins at %#b", b.mode, b.pins)
 	}

@@ -38,6 +38,9 @@ func tryMake(t testing.TB, compiler string, args ...string) (string, error) {
 	if runtime.GOOS != "linux" {
 		t.Skip("the C firmware is tested on Linux")
 	}
+	if testing.Short() && (compiler == armCompiler || compiler == "clang") {
+		t.Skip("that build takes seconds")
+	}
 	need.Tool(t, compiler)
 	// Go's cache of test results knows only of the files that the test itself looks at.
 	err := filepath.WalkDir(sourceDir(t), func(path string, _ fs.DirEntry, err error) error {

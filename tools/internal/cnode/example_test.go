@@ -77,9 +77,6 @@ const wake = 7 * time.Millisecond
 func TestExampleComputesLocally(t *testing.T) {
 	for _, kind := range []string{"spectrum", "sha256"} {
 		t.Run(kind, func(t *testing.T) {
-			if testing.Short() {
-				t.Skip("it takes seconds")
-			}
 			s := runExample(t, newConfig(1), light, 5, 80, "TASK_KIND=WP_"+strings.ToUpper(kind))
 			d, profile := s.devices[0], solver.P2110B()
 
@@ -174,9 +171,6 @@ func TestExampleWithoutAKeyStaysOffTheAir(t *testing.T) {
 }
 
 func TestExampleAtOtherRadioSettings(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it takes seconds")
-	}
 	for _, bitRate := range []int{50_000, 300_000} {
 		cfg := newConfig(1)
 		cfg.Radio.FrequencyMHz, cfg.Radio.BitRate = 868.3, bitRate

@@ -147,9 +147,6 @@ func FuzzParserAgreesWithGo(f *testing.F) {
 
 // TestLibFuzzer runs the C fuzz target briefly, from the vectors. make fuzz runs it for longer.
 func TestLibFuzzer(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it takes seconds")
-	}
 	corpus := filepath.Join(buildDir, "corpus")
 	if err := os.MkdirAll(corpus, 0o700); err != nil {
 		t.Fatal(err)

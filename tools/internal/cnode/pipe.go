@@ -9,12 +9,16 @@ import (
 	"io"
 	"math"
 	"os/exec"
+	"strings"
 	"time"
 
 	"periph.io/x/conn/v3/gpio"
 )
 
 var le = binary.LittleEndian
+
+// posted are the requests that get no reply.
+const posted = "XPD"
 
 // live runs the firmware from a power-up until it fails, or its supply does.
 func (n *Node) live(ctx context.Context) error {
@@ -55,6 +59,9 @@ func (n *Node) serve(ctx context.Context, from io.Reader, to io.Writer) error {
 		if err != nil {
 			return err
 		}
+		if strings.IndexByte(posted, head[0]) >= 0 {
+			continue
+		}
 		reply := le.AppendUint64(nil, uint64(math.Ceil(float64(time.Since(n.born))*n.rate())))
 		if _, err := to.Write(append(le.AppendUint16(reply, uint16(len(payload))), payload...)); err != nil {
 			return err
@@ -73,7 +80,7 @@ func (n *Node) answer(ctx context.Context, op byte, request []byte) ([]byte, err
 		return key[:], nil
 	case 'S':
 		return n.sleep(ctx, float64(le.Uint64(request)), request[8] != 0)
-	case 'X':
+	case 'R', 'X':
 		return n.transfer(request)
 	case 'P':
 		if n.setPins(request[0]); n.pins&pinCut != 0 {

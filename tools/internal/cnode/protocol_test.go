@@ -167,7 +167,8 @@ func TestNoSessionRecursInHundredsOfJoins(t *testing.T) {
 	}
 	scripted(t, nil, func(t *testing.T, s *script) {
 		brief := command(0, 0)
-		brief.Length = 30 * time.Millisecond // so that it has lost the beacons by the next one
+		brief.Length, s.length = 20*time.Millisecond, 220*time.Millisecond // it has lost the beacons by the next one
+		time.Sleep(10 * time.Second)
 		for joins := 0; joins < 260; {
 			s.stamp.Epoch++
 			switch a := s.say(brief); {

@@ -40,16 +40,17 @@ const rate = air.Rate(100_000)
 // script plays a gateway to a device on a bench supply.
 type script struct {
 	*device
-	t     *testing.T
-	air   *sx1276emu.Air
-	codec *air.Codec
-	stamp air.Stamp // of the next frame
+	t      *testing.T
+	air    *sx1276emu.Air
+	codec  *air.Codec
+	stamp  air.Stamp     // of the next frame
+	length time.Duration // of a frame
 }
 
 // play runs a device, with these tasks, until the test ends.
 func play(t *testing.T, site world.Surroundings, command []string, tasks ...cnode.Task) *script {
 	d := &device{Options: cnode.Options{Command: command, Mains: true}}
-	s := &script{device: d, t: t, air: site.Bench.Air, codec: air.NewCodec(site.Setup.Key.Bytes()), stamp: air.Stamp{Epoch: 7}}
+	s := &script{device: d, t: t, air: site.Bench.Air, codec: air.NewCodec(site.Setup.Key.Bytes()), stamp: air.Stamp{Epoch: 7}, length: time.Second}
 	d.makeTask = func(*rand.Rand) cnode.Task {
 		if d.given == len(tasks)-1 {
 			d.makeTask = nil
@@ -111,7 +112,7 @@ func (s *script) frame(beacon []byte, results ...[]byte) (a answer) {
 	for i, result := range results {
 		s.air.Put(sx1276emu.Transmission{Start: start.Add(times.Reply + time.Duration(i)*rate.Pitch() + time.Duration(1-i%2)*air.Gap), Payload: result, DBm: -40})
 	}
-	time.Sleep(time.Second)
+	time.Sleep(s.length)
 	s.stamp.Frame++
 	s.with(func() {
 		for _, tx := range s.sent {

@@ -77,7 +77,7 @@ static void spi_send(uint8_t byte)
 	spi_dr = 0;
 	if (transferred && !(transfer[0] & 0x80)) {
 		uint8_t pair[2] = {transfer[0] ? (uint8_t)(transfer[0] + transferred - 1) : 0};
-		pipe_call(PIPE_SPI, pair, 2, pair, 2);
+		pipe_call(PIPE_READ, pair, 2, pair, 2);
 		spi_dr = pair[1];
 	}
 	transfer[transferred++] = byte;
@@ -89,7 +89,7 @@ static void pins_changed(void)
 {
 	if (transferred && !drives(0, 15, 0)) {
 		if (transfer[0] & 0x80)
-			pipe_call(PIPE_SPI, transfer, transferred, transfer, transferred);
+			pipe_post(PIPE_WRITE, transfer, transferred);
 		transferred = 0;
 	}
 	int pins = drives(2, 0, 0) * PIPE_RADIO_RESET + drives(0, 12, 1) * PIPE_OSCILLATOR +

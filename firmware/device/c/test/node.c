@@ -83,6 +83,7 @@ unsigned wp_board_dout_mv(void)
 void wp_board_power_off(void)
 {
 	pipe_set_pins(PIPE_CUT, PIPE_CUT);
+	pipe_sleep(0, false);
 	pipe_fail("the supply stays on");
 }
 
@@ -92,9 +93,12 @@ void wp_sx1276_transfer(uint8_t address, const uint8_t *out, uint8_t *in, size_t
 	if (out)
 		memcpy(bytes + 1, out, size);
 	pipe_cycles += CALL_CYCLES + (uint32_t)size * BYTE_CYCLES;
-	pipe_call(PIPE_SPI, bytes, 1 + size, bytes, 1 + size);
-	if (in)
+	if (in) {
+		pipe_call(PIPE_READ, bytes, 1 + size, bytes, 1 + size);
 		memcpy(in, bytes + 1, size);
+	} else {
+		pipe_post(PIPE_WRITE, bytes, 1 + size);
+	}
 }
 
 void wp_sx1276_reset(bool held)

@@ -8,7 +8,7 @@
 #include "../core/bytes.h"
 
 uint32_t pipe_cycles;
-static int64_t replied_ns;
+static int64_t clock_ns;
 
 void pipe_fail(const char *format, ...)
 {
@@ -22,21 +22,28 @@ void pipe_fail(const char *format, ...)
 
 int64_t pipe_now(void)
 {
-	return replied_ns + (int64_t)pipe_cycles * 1000 / PIPE_CPU_MHZ;
+	return clock_ns + (int64_t)pipe_cycles * 1000 / PIPE_CPU_MHZ;
+}
+
+void pipe_post(enum pipe_op op, const void *request, size_t size)
+{
+	uint8_t head[7] = {(uint8_t)op};
+	wp_put(head + 1, 2, (uint32_t)size);
+	wp_put(head + 3, 4, pipe_cycles);
+	fwrite(head, 1, sizeof head, stdout);
+	if (size)
+		fwrite(request, 1, size, stdout);
+	clock_ns = pipe_now();
+	pipe_cycles = 0;
 }
 
 size_t pipe_call(enum pipe_op op, const void *request, size_t size, void *reply, size_t room)
 {
-	uint8_t head[10] = {(uint8_t)op};
-	wp_put(head + 1, 2, (uint32_t)size);
-	wp_put(head + 3, 4, pipe_cycles);
-	fwrite(head, 1, 7, stdout);
-	if (size)
-		fwrite(request, 1, size, stdout);
+	uint8_t head[10];
+	pipe_post(op, request, size);
 	if (fflush(stdout) || fread(head, 1, sizeof head, stdin) != sizeof head)
 		_Exit(0); /* the supply is gone */
-	replied_ns = (int64_t)wp_get(head + 4, 4) << 32 | wp_get(head, 4);
-	pipe_cycles = 0;
+	clock_ns = (int64_t)wp_get(head + 4, 4) << 32 | wp_get(head, 4);
 	size = wp_get(head + 8, 2);
 	if (size > room || (size && fread(reply, 1, size, stdin) != size))
 		pipe_fail("the reply to '%c' has %zu bytes, and room for %zu", op, size, room);
@@ -57,7 +64,7 @@ void pipe_set_pins(unsigned mask, unsigned levels)
 	static uint8_t pins;
 	uint8_t next = (uint8_t)((pins & ~mask) | (levels & mask));
 	if (next != pins)
-		pipe_call(PIPE_PINS, &next, 1, NULL, 0);
+		pipe_post(PIPE_PINS, &next, 1);
 	pins = next;
 }
 
@@ -92,5 +99,5 @@ void pipe_done(uint8_t kind, bool offloaded, uint8_t status, const uint8_t *resu
 		pipe_fail("a task of %zu bytes does not fit a message", size);
 	memcpy(message + 4, result, result_size);
 	memcpy(message + 4 + result_size, data, size);
-	pipe_call(PIPE_DONE, message, 4 + result_size + size, NULL, 0);
+	pipe_post(PIPE_DONE, message, 4 + result_size + size);
 }

@@ -1,7 +1,8 @@
 /* A simulated device's calls to its surroundings, which tools/internal/cnode plays. Each call is a request
  * on standard output, and waits for the reply on standard input, so the two sides run in lock step.
+ * A request that is posted gets no reply, and leaves with the next call.
  *
- *   request: op (1), size (2), processor cycles since the last reply (4), payload
+ *   request: op (1), size (2), processor cycles since the last request (4), payload
  *   reply:   the device's own clock in nanoseconds (8), size (2), payload
  *
  * Numbers are little-endian. A brown-out ends the process. */
@@ -17,13 +18,14 @@ enum { PIPE_CPU_MHZ = 16, PIPE_MAX_PAYLOAD = 16384 };
 enum pipe_op {
 	PIPE_KEY = 'K',      /* -> the key (16) */
 	PIPE_SLEEP = 'S',    /* until, in nanoseconds (8); also wake on DIO0 (1) -> DIO0 (1) */
-	PIPE_SPI = 'X',      /* the bytes of one transfer -> as many */
-	PIPE_PINS = 'P',     /* enum pipe_pin (1) */
+	PIPE_READ = 'R',     /* the bytes of one SPI transfer -> as many */
+	PIPE_WRITE = 'X',    /* posted: the same */
+	PIPE_PINS = 'P',     /* posted: enum pipe_pin (1) */
 	PIPE_ADC = 'A',      /* 0 for the capacitor, 1 for DOUT (1) -> millivolts (2) */
 	PIPE_LOAD = 'L',     /* word (2) -> value (4) */
 	PIPE_STORE = 'W',    /* word (2), value (4) */
 	PIPE_TASK = 'T',     /* -> kind (1), room for the result (1), data; nothing if there is no task */
-	PIPE_DONE = 'D',     /* kind (1), offloaded (1), status (1), result size (1), result, data */
+	PIPE_DONE = 'D',     /* posted: kind (1), offloaded (1), status (1), result size (1), result, data */
 };
 
 enum pipe_pin {
@@ -36,7 +38,7 @@ enum pipe_pin {
 	PIPE_CUT = 64,
 };
 
-/* Cycles that have run since the last reply. The caller adds to it. */
+/* Cycles that have run since the last request. The caller adds to it. */
 extern uint32_t pipe_cycles;
 
 /* Returns the device's clock, in nanoseconds. */
@@ -44,6 +46,7 @@ int64_t pipe_now(void);
 
 /* Makes one call, and returns the size of the reply. The two buffers may be the same. */
 size_t pipe_call(enum pipe_op op, const void *request, size_t size, void *reply, size_t room);
+void pipe_post(enum pipe_op op, const void *request, size_t size);
 
 bool pipe_sleep(int64_t until_ns, bool or_dio0);
 void pipe_set_pins(unsigned mask, unsigned levels);
