@@ -23,10 +23,10 @@ type Kind struct {
 	Cycles func(data []byte) uint64
 }
 
-// Estimates for a Cortex-M0+ that runs code compiled for size.
+// What the C firmware takes on a Cortex-M0+.
 const (
-	cyclesPerHashBlock     = 6_000
-	cyclesPerSpectrumBlock = 14_000
+	cyclesPerHashBlock     = 8_300
+	cyclesPerSpectrumBlock = 22_000
 )
 
 var builtin = []Kind{
