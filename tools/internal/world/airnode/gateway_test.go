@@ -70,6 +70,14 @@ func (s *site) checkWork(offloaded float64) {
 	}
 }
 
+// A quarter of this frame does not hold one result.
+func TestResultsComeInTheShortestFrames(t *testing.T) {
+	instant := func(c *config.Config) { c.Transmitter.Startup, c.Transmitter.Decay, c.Devices = 0, 0, c.Devices[1:] }
+	visit(t, setting{devices: 2, frame: 45 * time.Millisecond, edit: instant}, func(s *site) {
+		s.await("a result", 2*time.Minute, func() bool { return s.World.Work().OffloadTasks > 0 })
+	})
+}
+
 func TestChargedDevicesWorkAtOnce(t *testing.T) {
 	visit(t, setting{frames: 8}, func(s *site) {
 		s.Wait()
