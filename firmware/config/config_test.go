@@ -101,6 +101,7 @@ func TestBadConfigsNameLineKeyAndCause(t *testing.T) {
 		device + device:                                              ":4: device[2].id: id a is already used by device[1].id",
 		"device = [{id = 'a'},\n{id = '+'}]":                         ":2: device[2].id: is \"+\"",
 		device + "weight = nan":                                      ":3: device[1].weight: is nan",
+		device + "weight = 1e-60":                                    "must be 0, or at least 1e-40",
 		device + "k = 1e-60":                                         ":3: device[1].k: is 1e-60",
 		device + "profile = 'big'":                                   "there is no [profile.big]",
 		device + "link = 'wired'":                                    "adc_channel: is needed by a wired device",

@@ -88,6 +88,9 @@ func (d *Device) check(s scope, c *Config) {
 	if _, ok := c.Profiles[d.Profile]; !ok && d.Profile != "" {
 		s.errorf("profile", "is %q, but there is no [profile.%s]", d.Profile, d.Profile)
 	}
+	if d.Weight > 0 && d.Weight < 1e-40 {
+		s.errorf("weight", "is %g, but must be 0, or at least 1e-40", d.Weight)
+	}
 	if d.DownlinkGain != 0 && d.DownlinkOffsetDB != 0 {
 		s.errorf("downlink_gain", "cannot be set together with downlink_offset_db")
 	}

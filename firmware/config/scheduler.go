@@ -45,9 +45,7 @@ func (c *Config) schedulerDevice(d *Device) scheduler.Device {
 	if c.Gateway.Model == solver.FieldModel {
 		profile := c.Profile(d.Profile)
 		if d.Link == scheduler.Air {
-			// In a long frame, a slot's margins for drift outgrow the gap after its last packet.
-			rate := c.Radio.rate()
-			profile.PacketTime = max(profile.PacketTime, rate.Pitch(), rate.SlotWindow(1, c.Gateway.Frame)-air.Gap)
+			profile.PacketTime = max(profile.PacketTime, c.Radio.rate().Pitch())
 		}
 		s.Solver.Field.Profile, s.Solver.Field.Passive = &profile, d.Link == scheduler.Wired
 	}
