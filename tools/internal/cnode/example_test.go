@@ -139,7 +139,7 @@ func TestExampleOffloadsAtThePlannersCosts(t *testing.T) {
 			frames[p] = f
 		}
 	}
-	var beacon, report, packet, result cost
+	var beacon, report, packet, result, ack cost
 	rate := air.Rate(s.Config.Radio.BitRate)
 	for i, p := range s.plans[1:] {
 		f, c := frames[p], p.Commands[0]
@@ -151,13 +151,17 @@ func TestExampleOffloadsAtThePlannersCosts(t *testing.T) {
 			packet.over(d, p, c.Slot.Start-wake, c.Slot.Start+time.Duration(f.fragments)*rate.Pitch(), f.fragments)
 		}
 		if f.acked {
-			result.over(d, p, c.Reply.Start-wake, c.Reply.End(), int(c.Reply.Length/rate.Pitch()))
+			count := (c.Reply.Length - rate.ReplyWindow(0, p.Length)) / rate.Pitch()
+			end := c.Reply.Start + count*rate.Pitch()
+			result.over(d, p, max(c.Reply.Start-wake, c.Slot.End()-air.Gap), end, int(count))
+			ack.over(d, p, end, c.Reply.End(), 1)
 		}
 	}
 	beacon.check(t, "hear a beacon", profile.BeaconJ)
 	report.check(t, "send a report", profile.ReportJ)
 	packet.check(t, "send a full fragment", profile.PacketJ)
 	result.check(t, "hear a result", 0)
+	ack.check(t, "send an ack", 0)
 	if profile.PacketTime != rate.Pitch() || profile.PacketBits != 8*air.MaxData {
 		t.Errorf("the planner's packet is %d bits in %v", profile.PacketBits, profile.PacketTime)
 	}
