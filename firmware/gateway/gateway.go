@@ -32,12 +32,17 @@ type Options struct {
 	Log    *slog.Logger
 	Frames uint64 // Run ends after so many; 0: never
 
+	Version string // of the program, as it is shown and recorded
+
 	// OnFrame gets each plan with its outcome, valid until it returns. It runs off the frame loop;
 	// if it is slow, it misses plans.
 	OnFrame func(*scheduler.Plan)
 	// OnAlive is called when frames have begun, and then at least once a second for as long as
 	// the frame loop is not stuck. It suits a watchdog.
 	OnAlive func()
+	// JournalDisk emulates a failing disk. It is called before each write to the journal: its error
+	// is the write's, and while it blocks the write stalls.
+	JournalDisk func() error
 }
 
 // Gateway is one gateway. Its methods are safe for concurrent use.
@@ -50,6 +55,7 @@ type Gateway struct {
 	store     *store
 	parts     *board.Parts
 	scheduler *scheduler.Scheduler
+	recording *recording // nil without a journal
 	client    *mqtt.Gateway
 	link      *link.Link // nil without a radio
 	edge      edge
@@ -99,6 +105,7 @@ func New(o Options) (*Gateway, error) {
 		g.openBoard,
 		g.openState,
 		g.openScheduler,
+		g.openJournal,
 		g.openBroker,
 		g.openRadio,
 		g.openTasks,
