@@ -103,11 +103,11 @@ type Outcome struct {
 
 // copyFrom makes p a copy of src, in the memory that p already has.
 func (p *Plan) copyFrom(src *Plan) {
-	commands, devices, heard := p.Commands[:0], p.Problem.Devices[:0], p.Heard[:0]
+	old := *p
 	*p = *src
-	p.Commands = append(commands, src.Commands...)
-	p.Problem.Devices = append(devices, src.Problem.Devices...)
-	p.Heard = append(heard, src.Heard...)
+	p.Commands = append(old.Commands[:0], src.Commands...)
+	p.Problem.Devices = append(old.Problem.Devices[:0], src.Problem.Devices...)
+	p.Heard = append(old.Heard[:0], src.Heard...)
 }
 
 // Clone returns a copy that shares no changing memory with p.
