@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/signal"
 	"syscall"
+	"time"
 
 	"github.com/alecthomas/kong"
 )
@@ -42,8 +43,9 @@ func badInput(err error) error {
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	// A second signal ends a command that does not heed the first.
-	context.AfterFunc(ctx, stop)
+	// A later signal ends a command that does not heed the first. One that follows at once, as from
+	// timeout(1), would end the process before the transmitter is off.
+	context.AfterFunc(ctx, func() { time.AfterFunc(time.Second, stop) })
 	con := &console{in: os.Stdin, out: os.Stdout, err: os.Stderr, log: slog.New(slog.NewTextHandler(os.Stderr, nil))}
 	os.Exit(execute(ctx, con, os.Args[1:]))
 }

@@ -35,6 +35,7 @@ func (r *runCommand) Run(ctx context.Context, con *console) error {
 	defer signal.Stop(hangups)
 	ctx, stop := endOn(ctx, syscall.SIGQUIT)
 	defer stop()
+	defer con.queueLog()()
 	c, err := r.load(con)
 	if err != nil {
 		return badInput(err)
