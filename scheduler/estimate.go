@@ -70,6 +70,8 @@ func (d *tracked) observe(r *Report, c *Config) {
 		filter = 1
 	}
 	switch {
+	case r.Gain == Some(0):
+		d.uplink = estimate{}
 	case r.Gain.OK:
 		d.uplink.add(r.Gain.V, filter, r.At)
 	case r.RSSIDBm.OK:

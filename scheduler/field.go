@@ -261,11 +261,11 @@ func (p *Planner) settleOldest() {
 func (p *Planner) doneField(frame uint64, o Outcome) {
 	h := &p.history
 	for k := h.oldest(); k < h.count; k++ {
-		if f := h.at(k); f.frame == frame && (o.Missed || o.Refused) {
+		if f := h.at(k); f.frame == frame && (o.Missed || o.Refused || o.Cut) {
 			f.wpt.Length = 0
 			for i := range p.devices {
 				e := p.devices[i].field.ledger.at(k)
-				e.doubtful = e.doubtful || o.Missed // its commands may not have gone out
+				e.doubtful = e.doubtful || o.Missed || o.Cut // its commands may not have gone out, or some power came
 			}
 		}
 	}

@@ -111,6 +111,9 @@ func TestAFrameWithoutPowerChargesNobody(t *testing.T) {
 	if lit, refused := storedAfter(Outcome{}), storedAfter(Outcome{Refused: true}); lit <= 1e-3 || refused >= 1e-3 {
 		t.Errorf("1 mJ became %g J with power, and %g J without", lit, refused)
 	}
+	if cut := storedAfter(Outcome{Cut: true}); cut >= 1e-3 {
+		t.Errorf("1 mJ became %g J in a frame that a pause cut", cut)
+	}
 }
 
 func TestAShortFrameStillHoldsOneResult(t *testing.T) {

@@ -53,7 +53,7 @@ func (s *Scheduler) radiate(plan *Plan, stop <-chan struct{}) bool {
 		return true
 	}
 	defer s.band.Store(bandFree)
-	if s.paused.Load() {
+	if s.cut.Store(nil); s.paused.Load() {
 		o.Refused = true
 		return true
 	}
@@ -64,7 +64,10 @@ func (s *Scheduler) radiate(plan *Plan, stop <-chan struct{}) bool {
 	running := o.Refused || s.wait(fall, true, stop)
 	_ = transmitter.Off() // the driver trips, and keeps trying, if the pin fails
 	if fell := clock.Now(); running && !o.Refused {
-		o.OnTime, o.OnLate, o.OffLate = fell.Sub(rose), rose.Sub(rise), fell.Sub(fall)
+		if cut := s.cut.Load(); cut != nil && cut.After(rose) && cut.Before(fall) {
+			o.Cut, fell = true, *cut
+		}
+		o.OnTime, o.OnLate, o.OffLate = fell.Sub(rose), rose.Sub(rise), max(fell.Sub(fall), 0)
 		o.Overran = o.OffLate > plan.Guard
 		running = s.wait(fell.Add(plan.Decay), false, stop)
 	}

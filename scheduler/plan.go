@@ -95,6 +95,7 @@ type Command struct {
 type Outcome struct {
 	Missed  bool          // the plan was not ready, or the loop woke too late: nothing was radiated
 	Refused bool          // the transmitter would not switch on, or a pause came first
+	Cut     bool          // a pause ended the power phase early
 	OnTime  time.Duration // how long the pin was high
 	OnLate  time.Duration // how late the rising edge came
 	OffLate time.Duration // how late the falling edge came

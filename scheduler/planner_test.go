@@ -259,3 +259,12 @@ func TestARefusedFrameNamesALengthThatFits(t *testing.T) {
 		t.Errorf("advised %q: %v, %v", advice, err, c.Validate())
 	}
 }
+
+func TestAGainOfZeroEndsTheEstimate(t *testing.T) {
+	s := newStepper(t, testConfig(1, time.Second))
+	s.step(1e-5)
+	s.Observe(Report{Device: "wd1", At: s.now(), Gain: Some(0)})
+	if c := s.step().Commands[0]; c.Gain != 0 || c.Bits != 0 || c.State != Online {
+		t.Errorf("%+v", c)
+	}
+}

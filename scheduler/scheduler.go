@@ -38,6 +38,7 @@ type Scheduler struct {
 
 	config atomic.Pointer[Config] // waits for the next plan
 	paused atomic.Bool
+	cut    atomic.Pointer[time.Time] // the first pause since the power phase began
 	band   atomic.Int32
 
 	mu      sync.Mutex
@@ -163,6 +164,7 @@ func (s *Scheduler) SetPaused(paused bool) {
 	s.paused.Store(paused)
 	if paused {
 		_ = s.options.Transmitter.Off() // the frame loop repeats it, and the driver trips if the pin fails
+		s.cut.CompareAndSwap(nil, new(s.options.Clock.Now()))
 	}
 }
 

@@ -130,6 +130,9 @@ func TestAStopOrAPauseSwitchesOffAtOnce(t *testing.T) {
 	onVirtualTime(t, 0, func(t *testing.T, r *rig) {
 		r.intoPower(t)
 		r.SetPaused(true)
+		if o := r.next().Outcome; !o.Cut || o.OnTime != 98*ms || o.OffLate != 0 {
+			t.Errorf("the frame that was cut: %+v", o)
+		}
 		time.Sleep(5 * time.Second)
 		r.pin.mu.Lock()
 		if p := r.pin.pulses; len(p) != 2 || p[1][1].Sub(p[1][0]) != 98*ms {
