@@ -7,8 +7,6 @@ import hashlib
 import json
 import threading
 import uuid
-from pathlib import Path
-from typing import Any
 
 import paho.mqtt.client as mqtt  # type: ignore[import-not-found, import-untyped, unused-ignore]
 
@@ -17,41 +15,30 @@ defaults = {"id": "wd1", "gateway": "lab", "gain": 1.2e-5, "host": "127.0.0.1", 
 for flag, default in (defaults | {"ca-file": "", "username": "", "password-file": ""}).items():
     parser.add_argument(f"--{flag}", type=type(default), default=default, help="default: %(default)r")
 args = parser.parse_args()
-topic = f"wpmec/{args.gateway}/device/{args.id}/"
+topic, client = f"wpmec/{args.gateway}/device/{args.id}/", mqtt.Client()
 
-
-def on_schedule(client: Any, _: None, message: Any) -> None:
-    plan = json.loads(message.payload)
-    # starts_in_us is relative, so this machine's clock may be wrong.
-    if message.retain or plan["starts_in_us"] + plan["length_us"] <= 0:
-        return
-    client.publish(topic + "report", json.dumps({"v": 1, "gain": args.gain, "frame": plan["frame"]}))
-    data = f"reading {plan['frame']}".encode()
-    if plan["mode"] == "local":
-        print("local", hashlib.sha256(data).hexdigest(), flush=True)
-    elif plan["mode"] == "offload" and (wait_us := plan["starts_in_us"] + plan["slot"]["start_us"]) >= 0:
-        task = {"v": 1, "id": uuid.uuid4().hex, "kind": "sha256", "data": base64.b64encode(data).decode()}
-        threading.Timer(wait_us / 1e6, client.publish, [topic + "task", json.dumps(task)]).start()
-
-
-def on_result(_client: Any, _: None, message: Any) -> None:
-    result = json.loads(message.payload)
-    print("offload", base64.b64decode(result["data"]).hex() if result["ok"] else result["error"], flush=True)
-
-
-def on_connect(client: Any, _: None, _flags: Any, code: int) -> None:
+def on_connect(_client: object, _data: None, _flags: object, code: int) -> None:
     print(mqtt.connack_string(code), flush=True)
     client.subscribe([(topic + "schedule", 0), (topic + "result", 0)])
     client.publish(topic + "report", json.dumps({"v": 1, "gain": args.gain}))  # asks to join
 
+def on_message(_client: object, _data: None, message: mqtt.MQTTMessage) -> None:
+    m = json.loads(message.payload)
+    if message.topic == topic + "result":
+        print("offload", base64.b64decode(m["data"]).hex() if m["ok"] else m["error"], flush=True)
+    elif not message.retain and m["starts_in_us"] + m["length_us"] > 0:  # relative times need no clock
+        client.publish(topic + "report", json.dumps({"v": 1, "gain": args.gain, "frame": m["frame"]}))
+        data = f"reading {m['frame']}".encode()
+        if m["mode"] == "local":
+            print("local", hashlib.sha256(data).hexdigest(), flush=True)
+        elif m["mode"] == "offload" and (wait_us := m["starts_in_us"] + m["slot"]["start_us"]) >= 0:
+            task = {"v": 1, "id": uuid.uuid4().hex, "kind": "sha256", "data": base64.b64encode(data).decode()}
+            threading.Timer(wait_us / 1e6, client.publish, [topic + "task", json.dumps(task)]).start()
 
-client = mqtt.Client()
-client.on_connect = on_connect
-client.message_callback_add(topic + "schedule", on_schedule)
-client.message_callback_add(topic + "result", on_result)
+client.on_connect, client.on_message = on_connect, on_message
 if args.ca_file:
     client.tls_set(args.ca_file)
 if args.password_file:
-    client.username_pw_set(args.username, Path(args.password_file).read_text("utf-8-sig").strip("\r\n"))
+    client.username_pw_set(args.username, open(args.password_file, encoding="utf-8-sig").read().strip("\n"))
 client.connect(args.host, args.port)
 client.loop_forever()
