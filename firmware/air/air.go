@@ -76,6 +76,8 @@ const (
 	Turnaround = 4 * time.Millisecond
 	// MaxLate is how long after its lane's start a beacon may begin.
 	MaxLate = 1500 * time.Microsecond
+	// MaxLead is the latest time in a frame that a beacon can state for its lane, a report or power.
+	MaxLead = (1<<24 - 1) * time.Microsecond
 	// MaxWait is the longest wait whose drift a device with 11 mJ can afford to listen through.
 	MaxWait = 10 * time.Minute
 )

@@ -17,7 +17,7 @@ const Embedded = "embedded"
 
 // MQTT is the [mqtt] section.
 type MQTT struct {
-	Broker       string        `toml:"broker" help:"tcp://HOST:PORT, ssl://HOST:PORT, ws:// or wss://; or \"embedded\" for a broker inside the gateway."`
+	Broker       string        `toml:"broker" help:"tcp://HOST:PORT, or ssl://HOST:PORT for TLS; or \"embedded\" for a broker inside the gateway."`
 	Listen       string        `toml:"listen" help:"The embedded broker's address, on loopback only."`
 	ClientID     string        `toml:"client_id" help:"\"\" derives one from the gateway's id and this machine. Clients that share an id evict each other."`
 	Username     string        `toml:"username" help:"The name to log in with; \"\" for none."`
@@ -33,8 +33,8 @@ func defaultMQTT() MQTT {
 }
 
 var (
-	clearSchemes = []string{"tcp", "mqtt", "ws"}
-	tlsSchemes   = []string{"ssl", "tls", "mqtts", "wss"}
+	clearSchemes = []string{"tcp", "mqtt"}
+	tlsSchemes   = []string{"ssl", "tls", "mqtts"}
 )
 
 func (m *MQTT) check(s scope, _ *Config) {
@@ -65,7 +65,7 @@ func (m *MQTT) checkBroker(s scope) {
 		s.errorf("broker", `is %q, but must be like "tcp://127.0.0.1:1883" or "ssl://host:8883", or be %q`, m.Broker, Embedded)
 		return
 	}
-	if port, err := strconv.ParseUint(u.Port(), 10, 16); (err != nil || port == 0) && (u.Port() != "" || !strings.HasPrefix(u.Scheme, "ws")) {
+	if port, err := strconv.ParseUint(u.Port(), 10, 16); err != nil || port == 0 {
 		s.errorf("broker", "is %q, but needs a port from 1 to 65535: usually 1883, or 8883 with TLS", m.Broker)
 	}
 	if err := mqtt.CheckBroker(m.Broker); err != nil {

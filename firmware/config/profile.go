@@ -17,8 +17,8 @@ type Profile struct {
 	ReserveJ   float64       `toml:"reserve_j" min:"0" max:"1e8" help:"Energy above the brown-out level that is never planned for work."`
 	Boost      float64       `toml:"boost" min:"0.01" max:"1" help:"The efficiency of the converter between capacitor and load."`
 	SleepW     float64       `toml:"sleep_w" min:"0" max:"100" help:"The power drawn all the time."`
-	BeaconJ    float64       `toml:"beacon_j" min:"0" max:"100" help:"The energy to hear one command."`
-	ReportJ    float64       `toml:"report_j" min:"0" max:"100" help:"The energy to send one report."`
+	BeaconJ    float64       `toml:"beacon_j" min:"0" max:"100" help:"The energy to hear one command. Not charged to an mqtt device."`
+	ReportJ    float64       `toml:"report_j" min:"0" max:"100" help:"The energy to send one report. Not charged to an mqtt device."`
 	PacketBits int           `toml:"packet_bits" min:"1" max:"16777216" help:"The bits of a task's data in a full packet."`
 	PacketTime time.Duration `toml:"packet_time" min:"1us" max:"1m" help:"The time that a packet takes from the frame, with the gap after it."`
 	PacketJ    float64       `toml:"packet_j" min:"1e-12" max:"100" help:"The energy to send one packet."`

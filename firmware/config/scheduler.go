@@ -47,6 +47,10 @@ func (c *Config) schedulerDevice(d *Device) scheduler.Device {
 		if d.Link == scheduler.Air {
 			profile.PacketTime = max(profile.PacketTime, c.Radio.rate().Pitch())
 		}
+		if d.Link == scheduler.MQTT {
+			// Its network has power of its own, so it can take a new command in every frame.
+			profile.BeaconJ, profile.ReportJ = 0, 0
+		}
 		s.Solver.Field.Profile, s.Solver.Field.Passive = &profile, d.Link == scheduler.Wired
 	}
 	return s
@@ -80,6 +84,9 @@ func (c *Config) checkFrame(root scope) {
 	}
 	if err := timing.Validate(); err != nil {
 		root.errorf("gateway.frame", "%v", err)
+	} else if end := lastAirReport(timing); end > air.MaxLead {
+		root.errorf("gateway.frame", "is %v, in which air devices report until %v, past the %v that a beacon can state: "+
+			"shorten the frame or report_slot, or raise radio.bit_rate", c.Gateway.Frame, end, air.MaxLead.Truncate(time.Millisecond))
 	} else if t := &c.Transmitter; t.Driver != None && s.MaxOn <= s.Startup {
 		root.errorf("transmitter."+t.tightest(c.Gateway.Frame),
 			"lets the transmitter be on for %v of a %v frame, which its start-up of %v uses up", s.MaxOn, c.Gateway.Frame, s.Startup)
@@ -88,6 +95,22 @@ func (c *Config) checkFrame(root scope) {
 			root.errorf("gateway", "%v", err)
 		}
 	}
+}
+
+// lastAirReport returns when the air devices' last report window ends, under a valid config.
+func lastAirReport(s scheduler.Config) (end time.Duration) {
+	if s.Problem.Frame <= air.MaxLead {
+		return 0
+	}
+	plan := scheduler.Plan{Paused: true} // nothing is solved; in frame 0 every lane is in use
+	if planner, err := scheduler.NewPlanner(s); err == nil && planner.Plan(&plan) == nil {
+		for _, c := range plan.Commands {
+			if c.Link == scheduler.Air {
+				end = max(end, c.Report.End())
+			}
+		}
+	}
+	return end
 }
 
 // tightest returns the key of the limit that leaves the shortest pulse.

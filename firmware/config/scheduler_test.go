@@ -63,3 +63,34 @@ func TestShortFrameIsToldHowLongToBe(t *testing.T) {
 	}
 	mustParse(t, "[gateway]\nframe = '"+found[1]+"'\n"+rest)
 }
+
+func TestReportsLaterThanABeaconCanStateAreRefused(t *testing.T) {
+	site := func(frame string) string {
+		text := "[gateway]\nframe = '" + frame + "'\n" + radioSection + "bit_rate = 1200\n"
+		for i := range 40 {
+			text += airDevice(i)
+		}
+		return text
+	}
+	// At 1,200 bit/s a lane takes 0.73 s: 20 of them fit before 16.7 s, and 40 do not.
+	mustParse(t, site("2m"))
+	if _, err := Parse("test.toml", []byte(site("1h"))); !strings.Contains(fmt.Sprint(err), "test.toml:2: gateway.frame: is 1h0m0s, in which air devices report until 29") {
+		t.Error(err)
+	}
+}
+
+func TestAnMQTTDeviceGetsACommandInEveryFrameOfTheFieldModel(t *testing.T) {
+	planner, err := scheduler.NewPlanner(mustParse(t, "[gateway]\nmodel = 'field'\n[[device]]\nid = 'wd1'").Scheduler())
+	if err != nil {
+		t.Fatal(err)
+	}
+	var plan scheduler.Plan
+	for frame := range 100 {
+		planner.Observe(scheduler.Report{Device: "wd1", At: plan.Start, Gain: scheduler.Some(1e-4)})
+		plan.Frame, plan.Start = uint64(frame), plan.Start.Add(time.Second)
+		err := planner.Plan(&plan)
+		if c := plan.Commands[0]; err != nil || !c.Fresh || c.HoldFrames != 1 || c.Bits == 0 {
+			t.Fatalf("frame %d: %+v, %v", frame, c, err)
+		}
+	}
+}

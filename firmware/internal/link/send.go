@@ -50,7 +50,7 @@ func (l *Link) beacon(d *device, j job, late time.Duration) *air.Beacon {
 		Length: f.length, Lane: c.Beacon.Start, Late: late, Turn: f.turn, Hold: min(c.HoldFrames, math.MaxUint16),
 		HasHeld: len(d.inbox.tasks) > 0, Held: d.inbox.held(),
 	}
-	if f.power < 1<<24*time.Microsecond {
+	if f.power <= air.MaxLead {
 		b.Power = f.power
 	}
 	if c.Report.Length > 0 {
