@@ -33,6 +33,7 @@ type Options struct {
 	Frames uint64 // Run ends after so many; 0: never
 
 	Version string // of the program, as it is shown and recorded
+	Floor   Floor  // the room, if the devices are emulated
 
 	// OnFrame gets each plan with its outcome, valid until it returns. It runs off the frame loop;
 	// if it is slow, it misses plans.
@@ -59,6 +60,7 @@ type Gateway struct {
 	client    *mqtt.Gateway
 	link      *link.Link // nil without a radio
 	edge      edge
+	web       web
 	brokerURL string
 
 	// Filled in by the steps of New.
@@ -111,6 +113,7 @@ func New(o Options) (*Gateway, error) {
 		g.openTasks,
 		g.openWired,
 		g.openWatch,
+		g.openHTTP,
 	} {
 		if err := step(); err != nil {
 			return nil, errors.Join(err, g.close())

@@ -72,7 +72,7 @@ func (d *demoCommand) Run(ctx context.Context, con *console) (err error) {
 	ctx, stop := signal.NotifyContext(ctx, syscall.SIGHUP) // a closed terminal
 	defer stop()
 	g, err := gateway.New(gateway.Options{
-		Config: stage.config, Board: room.Bench, Log: log, Frames: d.Frames,
+		Config: stage.config, Board: room.Bench, Log: log, Frames: d.Frames, Version: version(), Floor: room.Floor(),
 		OnFrame: func(plan *scheduler.Plan) {
 			if screen.frame(plan); screen.err != nil {
 				stop()

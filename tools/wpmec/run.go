@@ -41,7 +41,7 @@ func (r *runCommand) Run(ctx context.Context, con *console) error {
 		return badInput(err)
 	}
 	ready := sync.OnceFunc(func() { notifySystemd(daemon.SdNotifyReady) })
-	g, err := gateway.New(gateway.Options{Config: c, Log: con.log, Frames: r.Frames, OnAlive: func() {
+	g, err := gateway.New(gateway.Options{Config: c, Log: con.log, Frames: r.Frames, Version: version(), OnAlive: func() {
 		ready()
 		notifySystemd(daemon.SdNotifyWatchdog)
 	}})

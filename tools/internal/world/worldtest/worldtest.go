@@ -26,7 +26,7 @@ import (
 // Options describe a rig. The zero value is ten devices of the paper's model in frames of a second.
 type Options struct {
 	// Gateway's Config is one from [world.NewConfig]; a state directory that is left at its default
-	// becomes a temporary one. The rig fills in Board and Dial, and a nil Clock.
+	// becomes a temporary one. The rig fills in Board, Dial and Floor, and a nil Clock.
 	Gateway gateway.Options
 	// World's Broker is filled in.
 	World world.Options
@@ -105,6 +105,7 @@ func (r *Rig) StartGateway() {
 	r.StopGateway()
 	o := r.options
 	o.Config, o.Board, o.Dial, o.OnFrame = r.Config, r.World.Bench, r.Broker.Dial, r.onFrame
+	o.Floor = r.World.Floor()
 	if o.Clock == nil {
 		o.Clock = scheduler.PlainClock{}
 	}
