@@ -7,14 +7,13 @@ import (
 	"io"
 	"math"
 	"strconv"
-	"strings"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
-	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
-	"gonum.org/v1/plot/vg/vgsvg"
+
+	"github.com/wpmec/wpmec/tools/internal/chart"
 )
 
 // curve is how one column is drawn. Each has its own mark, so that a plot reads without colour.
@@ -26,10 +25,7 @@ type curve struct {
 }
 
 var (
-	blue   = color.RGBA{0x00, 0x72, 0xb2, 0xff}
-	orange = color.RGBA{0xd5, 0x5e, 0x00, 0xff}
-	green  = color.RGBA{0x00, 0x9e, 0x73, 0xff}
-	purple = color.RGBA{0xcc, 0x79, 0xa7, 0xff}
+	blue, orange, green, purple = chart.Palette[0], chart.Palette[1], chart.Palette[2], chart.Palette[3]
 
 	optimumCurve = curve{"Optimum (certified)", blue, draw.RingGlyph{}, false}
 	printedCurve = curve{"Algorithm 1 as printed", orange, draw.CrossGlyph{}, true}
@@ -57,12 +53,9 @@ func (f *Figure) WriteCSV(w io.Writer) error {
 
 // WriteSVG draws the figure.
 func (f *Figure) WriteSVG(w io.Writer) error {
-	p := plot.New()
+	p, _ := chart.New(0)
 	p.Title.Text, p.X.Label.Text, p.Y.Label.Text = f.title, f.xLabel, f.yLabel
 	p.Title.Padding = 6
-	grid := plotter.NewGrid()
-	grid.Vertical.Color, grid.Horizontal.Color = color.Gray{0xe4}, color.Gray{0xe4}
-	p.Add(grid)
 	for i, c := range f.curves {
 		xys := make(plotter.XYs, len(f.Rows))
 		for r, row := range f.Rows {
@@ -84,22 +77,10 @@ func (f *Figure) WriteSVG(w io.Writer) error {
 		p.Legend.Add(c.label, line, marks)
 	}
 	f.setAxes(p)
-	for _, style := range []*text.Style{
-		&p.Title.TextStyle, &p.Legend.TextStyle, &p.X.Label.TextStyle, &p.Y.Label.TextStyle, &p.X.Tick.Label, &p.Y.Tick.Label,
-	} {
-		style.Font.Variant = "Sans"
+	svg, err := chart.SVG(16*vg.Centimeter, 11*vg.Centimeter, func(page draw.Canvas) { p.Draw(draw.Crop(page, 8, -12, 8, -8)) })
+	if err == nil {
+		_, err = w.Write(svg)
 	}
-	svg := vgsvg.New(16*vg.Centimeter, 11*vg.Centimeter)
-	page := draw.New(svg)
-	page.SetColor(color.White)
-	page.Fill(page.Path())
-	p.Draw(draw.Crop(page, 8, -12, 8, -8))
-	var out strings.Builder
-	if _, err := svg.WriteTo(&out); err != nil {
-		return err
-	}
-	// The layout is for Liberation Sans, and these fonts have the same widths.
-	_, err := io.WriteString(w, strings.ReplaceAll(out.String(), "Liberation Sans", "Liberation Sans,Arial,Helvetica,sans-serif"))
 	return err
 }
 

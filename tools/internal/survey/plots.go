@@ -1,7 +1,6 @@
 package survey
 
 import (
-	"bytes"
 	"cmp"
 	"fmt"
 	"image/color"
@@ -12,19 +11,13 @@ import (
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/plotutil"
 	"gonum.org/v1/plot/vg"
-	"gonum.org/v1/plot/vg/draw"
-	"gonum.org/v1/plot/vg/vgsvg"
 
 	"github.com/wpmec/wpmec/firmware/air"
+	"github.com/wpmec/wpmec/tools/internal/chart"
 )
 
 // legendDevices is the most devices that a plot tells apart.
-const legendDevices = 6
-
-// palette is Okabe and Ito's, which colour-blind readers can tell apart.
-var palette = [legendDevices]color.RGBA{
-	{0, 114, 178, 255}, {213, 94, 0, 255}, {0, 158, 115, 255}, {204, 121, 167, 255}, {230, 159, 0, 255}, {86, 180, 233, 255},
-}
+const legendDevices = len(chart.Palette)
 
 // figure is a plot against distance.
 type figure struct {
@@ -33,28 +26,16 @@ type figure struct {
 }
 
 func (f figure) render() ([]byte, error) {
-	p := plot.New()
+	p, _ := chart.New(10)
 	p.Title.Text, p.X.Label.Text = f.Title, "distance, m"
 	p.X.Scale, p.X.Tick.Marker, p.Legend.Top = plot.LogScale{}, plot.TickerFunc(logTicks), true
 	// The legend's text runs away from its marks, so that a wider font than ours covers none.
 	p.Legend.Left, p.Legend.XOffs, p.Legend.Padding = true, 7.4*vg.Centimeter, 2
-	for _, style := range []*draw.TextStyle{
-		&p.Title.TextStyle, &p.Legend.TextStyle, &p.X.Label.TextStyle, &p.Y.Label.TextStyle, &p.X.Tick.Label, &p.Y.Tick.Label,
-	} {
-		style.Font.Variant, style.Font.Size = "Sans", 10
-	}
-	grid := plotter.NewGrid()
-	grid.Vertical.Color, grid.Horizontal.Color = color.Gray{Y: 225}, color.Gray{Y: 225}
-	p.Add(grid)
 	if err := f.draw(p); err != nil {
 		return nil, fmt.Errorf("drawing %s: %w", f.File, err)
 	}
 	p.X.Min, p.X.Max = p.X.Min/1.1, p.X.Max*1.1
-	canvas := vgsvg.New(14*vg.Centimeter, 10*vg.Centimeter)
-	p.Draw(draw.New(canvas))
-	var svg bytes.Buffer
-	_, err := canvas.WriteTo(&svg)
-	return bytes.ReplaceAll(svg.Bytes(), []byte("font-family:Liberation Sans"), []byte("font-family:Liberation Sans,Arial,sans-serif")), err
+	return chart.SVG(14*vg.Centimeter, 10*vg.Centimeter, p.Draw)
 }
 
 // logTicks labels 1, 2 and 5 in each decade: more on a short axis, and fewer on a long one.
@@ -106,8 +87,8 @@ func (s *Site) plotLevels(p *plot.Plot, fit *Line, levels func(*point) []float64
 		if err != nil {
 			return err
 		}
-		if dots.Color = palette[0]; len(s.Devices) <= legendDevices {
-			dots.Color, dots.Shape, dots.Radius = palette[i], plotutil.Shape(i), 3.2
+		if dots.Color = chart.Palette[0]; len(s.Devices) <= legendDevices {
+			dots.Color, dots.Shape, dots.Radius = chart.Palette[i], plotutil.Shape(i), 3.2
 			p.Legend.Add(fmt.Sprintf("%.20s", cmp.Or(printable(d.ID), "readings")), dots)
 		}
 		p.Add(dots)
@@ -149,5 +130,5 @@ func (s *Site) plotTimes(p *plot.Plot) error {
 	}
 	p.Y.Label.Text, p.Y.Scale, p.Y.Tick.Marker, p.Legend.XOffs = "seconds", plot.LogScale{}, plot.TickerFunc(logTicks), 6
 	p.X.Min, p.X.Max, p.Y.Min, p.Y.Max = from, to, h.frame.Seconds()/2, longestS
-	return cmp.Or(addLine(p, "cold start", cold, palette[0], false), addLine(p, "between reports", report, palette[1], true))
+	return cmp.Or(addLine(p, "cold start", cold, chart.Palette[0], false), addLine(p, "between reports", report, chart.Palette[1], true))
 }
