@@ -78,8 +78,8 @@ func (c *Client) Retain(topic string, payload []byte) error {
 
 // checkPublish refuses what would make a broker close the connection.
 func checkPublish(topic string, payload []byte) error {
-	if topic == "" || len(topic) > MaxMessage || strings.ContainsAny(topic, "+#") || !utf8.ValidString(topic) || strings.ContainsFunc(topic, unicode.IsControl) {
-		return fmt.Errorf("topic %.80q must be 1 to %d bytes of text without + and #", topic, MaxMessage)
+	if topic == "" || len(topic) > maxMessage || strings.ContainsAny(topic, "+#") || !utf8.ValidString(topic) || strings.ContainsFunc(topic, unicode.IsControl) {
+		return fmt.Errorf("topic %.80q must be 1 to %d bytes of text without + and #", topic, maxMessage)
 	}
 	return checkSize("the message", len(payload), maxPayload)
 }

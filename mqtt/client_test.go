@@ -94,10 +94,10 @@ func TestFairQueueIsBoundedOrderedAndFair(t *testing.T) {
 		const lanes = 8
 		for n := range rapid.IntRange(0, 300).Draw(t, "steps") {
 			if lane := rapid.IntRange(-3, lanes-1).Draw(t, "lane"); lane >= 0 {
-				size := rapid.SampledFrom([]int{0, MaxMessage, maxPayload}).Draw(t, "size")
+				size := rapid.SampledFrom([]int{0, maxMessage, maxPayload}).Draw(t, "size")
 				if q.put(fmt.Sprint(lane), largeLane, size, [2]int{lane, n}) {
 					model[lane] = append(model[lane], n)
-				} else if len(model[lane]) == 0 && size <= MaxMessage {
+				} else if len(model[lane]) == 0 && size <= maxMessage {
 					t.Fatalf("lane %d was crowded out", lane)
 				}
 			} else if item, ok := q.take(); ok {
@@ -113,7 +113,7 @@ func TestFairQueueIsBoundedOrderedAndFair(t *testing.T) {
 					}
 				}
 			}
-			if q.bytes > allLanes+lanes*(MaxMessage+itemCost) {
+			if q.bytes > allLanes+lanes*(maxMessage+itemCost) {
 				t.Fatalf("it holds %d bytes", q.bytes)
 			}
 		}

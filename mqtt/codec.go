@@ -14,10 +14,10 @@ import (
 const (
 	// MaxTaskData is the most data in a task or a result, before base64.
 	MaxTaskData = 256 << 10
-	// MaxMessage is the longest payload, but for a task, a result and the whole schedule.
-	MaxMessage = 4 << 10
+	// maxMessage is the longest payload, but for a task, a result and the whole schedule.
+	maxMessage = 4 << 10
 
-	maxTaskMessage = (MaxTaskData+2)/3*4 + MaxMessage
+	maxTaskMessage = (MaxTaskData+2)/3*4 + maxMessage
 	maxPayload     = 1 << 20 // of any message
 	maxText        = 64      // of an id, a kind or a method
 	maxLabel       = 200
@@ -106,7 +106,7 @@ type envelope struct {
 	V version `json:"v"`
 }
 
-func (envelope) limit() int { return MaxMessage }
+func (envelope) limit() int { return maxMessage }
 
 type version struct{}
 

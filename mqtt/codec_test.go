@@ -113,7 +113,7 @@ func TestBadPayloadsAreRefusedWithTheCause(t *testing.T) {
 		{&Report{}, `{"done_bits":-1}`, "done_bits is -1: it must be at least 0"},
 		{&Report{}, `{"gain":[],"v":2}`, "unknown version 2"},
 		{&Report{}, `{"v":"1","gain":1e-5}`, `unknown version "1"`},
-		{&Report{}, `{"gain":1e-5}` + strings.Repeat(" ", MaxMessage), "the limit is 4096 bytes"},
+		{&Report{}, `{"gain":1e-5}` + strings.Repeat(" ", maxMessage), "the limit is 4096 bytes"},
 		{&Ping{}, `{"id":{}}`, "id must be a string or a number"},
 		{&Ping{}, `{"id":"` + strings.Repeat("x", 65) + `"}`, "id has 65 bytes: the limit is 64"},
 		{&Pong{}, `{"unix_us":-1}`, "unix_us is -1"},

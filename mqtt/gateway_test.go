@@ -98,7 +98,7 @@ func TestBadMessagesAreCountedAndDropped(t *testing.T) {
 			r.say(lab.Report("wd1"), `{"gain":`)
 		}
 		r.say(lab.Report("wd1"), `{"v":2,"gain":1e-5}`)
-		r.say(lab.Report("wd1"), `{"gain":1e-5,"pad":"`+strings.Repeat("x", MaxMessage)+`"}`)
+		r.say(lab.Report("wd1"), `{"gain":1e-5,"pad":"`+strings.Repeat("x", maxMessage)+`"}`)
 		r.say(lab.Report("wd1"), strings.Repeat("x", 3*maxPacket))
 		r.say(lab.Report("wd9"), `{"gain":1e-5}`)
 		r.say(lab.Report("wd8"), `nonsense`)

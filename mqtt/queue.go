@@ -42,7 +42,7 @@ func (q *fairQueue[T]) put(key string, room, size int, value T) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	l, cost := q.lanes[key], size+itemCost
-	if l != nil && l.bytes+cost > room || q.bytes+cost > allLanes && (l != nil || size > MaxMessage) {
+	if l != nil && l.bytes+cost > room || q.bytes+cost > allLanes && (l != nil || size > maxMessage) {
 		return false
 	}
 	if l == nil {

@@ -170,7 +170,7 @@ func TestCurveHarvest(t *testing.T) {
 	for _, c := range []struct{ dBm, wantW float64 }{
 		{-14.6, 0}, {-10, 35e-6}, {-5, 0.545 * 316.228e-6}, {0, 0.59e-3}, {10, 4.8e-3}, {20, 4.8e-3}, {math.Inf(-1), 0},
 	} {
-		if got := DatasheetCurve().HarvestW(math.Pow(10, c.dBm/10-3)); math.Abs(got-c.wantW) > 1e-5*c.wantW {
+		if got := datasheetCurve().HarvestW(math.Pow(10, c.dBm/10-3)); math.Abs(got-c.wantW) > 1e-5*c.wantW {
 			t.Errorf("%g dBm gives %g W, want %g W", c.dBm, got, c.wantW)
 		}
 	}

@@ -16,9 +16,9 @@ type CurvePoint struct {
 // Below the first point nothing is harvested, and above the last no more watts than there.
 type Curve []CurvePoint
 
-// DatasheetCurve returns a P2110's efficiency at 915 MHz as its datasheet plots it. The figures are
+// datasheetCurve returns a P2110's efficiency at 915 MHz as its datasheet plots it. The figures are
 // from the AMBIENT-6G harvester data set.
-func DatasheetCurve() Curve {
+func datasheetCurve() Curve {
 	return Curve{
 		{-14, 0}, {-13, 0.02}, {-12, 0.08}, {-11, 0.21}, {-10, 0.35}, {-9, 0.44}, {-8, 0.50}, {-6, 0.55},
 		{-4, 0.54}, {-2, 0.53}, {0, 0.59}, {2, 0.62}, {4, 0.62}, {6, 0.59}, {8, 0.54}, {10, 0.48},

@@ -35,7 +35,7 @@ type Profile struct {
 // power includes the listening that its clock's drift costs.
 func P2110B() Profile {
 	return Profile{
-		Curve:      DatasheetCurve(),
+		Curve:      datasheetCurve(),
 		CapacitorF: 0.05, OnVolts: 1.25, OffVolts: 1.02, ReserveJ: 2e-3, Boost: 0.85,
 		SleepW: 10e-6, BeaconJ: 0.31e-3, ReportJ: 0.25e-3,
 		PacketBits: 48 * 8, PacketTime: 6920 * time.Microsecond, PacketJ: 0.44e-3, TxDBm: 7,

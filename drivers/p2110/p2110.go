@@ -69,35 +69,21 @@ func New(pins Pins, table Table, clock Clock) (*Dev, error) {
 
 // Measure returns the power that arrives now, so call it while the transmitter radiates. The board
 // stores nothing for the half millisecond that it takes.
-func (d *Dev) Measure() (Reading, error) {
-	var mean float64
-	err := d.Sense(func(read func() (Reading, error)) error {
-		for range samples {
-			r, err := read()
-			if err != nil {
-				return err
-			}
-			mean += r.Volts / samples
-		}
-		return nil
-	})
-	if err != nil {
-		return Reading{}, err
-	}
-	return d.table.Lookup(mean), nil
-}
-
-// Sense holds DSET high while f takes single readings, as fast as it likes.
-func (d *Dev) Sense(f func(read func() (Reading, error)) error) (err error) {
+func (d *Dev) Measure() (_ Reading, err error) {
 	defer func() { err = errors.Join(err, d.sense(-1)) }()
 	if err := d.sense(+1); err != nil {
-		return err
+		return Reading{}, err
 	}
 	d.clock.Sleep(settle)
-	return f(func() (Reading, error) {
+	var mean float64
+	for range samples {
 		volts, err := d.pins.DOUT()
-		return d.table.Lookup(volts), err
-	})
+		if err != nil {
+			return Reading{}, err
+		}
+		mean += volts / samples
+	}
+	return d.table.Lookup(mean), nil
 }
 
 func (d *Dev) sense(callers int) error {

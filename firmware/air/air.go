@@ -19,7 +19,7 @@ const (
 	MaxData     = 48            // in a Fragment or a Result
 	MaxTask     = 256 * MaxData // a task's data
 	MaxResult   = 64 * MaxData  // a result's data
-	Framing     = 11            // what the radio adds: preamble 5, sync word 3, length 1, CRC 2
+	framing     = 11            // what the radio adds: preamble 5, sync word 3, length 1, CRC 2
 	tagSize     = 6
 	addressSize = 2
 )
@@ -93,7 +93,7 @@ type Rate int
 
 // Airtime returns how long a packet of so many bytes is on the air, in whole microseconds.
 func (r Rate) Airtime(size int) time.Duration {
-	bits := int64(size+Framing) * 8
+	bits := int64(size+framing) * 8
 	return time.Duration((bits*1e6+int64(r)-1)/int64(r)) * time.Microsecond
 }
 

@@ -173,7 +173,7 @@ func TestOpenNamesEveryPartThatFails(t *testing.T) {
 }
 
 func TestMachineWithoutSPIOrGPIOSaysWhatToDo(t *testing.T) {
-	t.Setenv(RunDirVariable, t.TempDir())
+	t.Setenv(runDirVariable, t.TempDir())
 	c := transmitterOn("GPIO17", "")
 	c.Radio.Driver = "sx1276"
 	_, err := Open(c, hostBoard{dev: t.TempDir()}, scheduler.PlainClock{})

@@ -16,8 +16,8 @@ import (
 	"periph.io/x/host/v3"
 )
 
-// RunDirVariable names the environment variable that moves the host's RunDir from /run/lock.
-const RunDirVariable = "WPMEC_RUN_DIR"
+// runDirVariable names the environment variable that moves the host's RunDir from /run/lock.
+const runDirVariable = "WPMEC_RUN_DIR"
 
 const (
 	fixNoSPI = "On a Raspberry Pi, run sudo raspi-config nonint do_spi 0, or put dtparam=spi=on in /boot/firmware/config.txt and reboot. " +
@@ -38,7 +38,7 @@ var loadDrivers = sync.OnceValue(func() error {
 	return err
 })
 
-func (hostBoard) RunDir() string { return cmp.Or(os.Getenv(RunDirVariable), "/run/lock") }
+func (hostBoard) RunDir() string { return cmp.Or(os.Getenv(runDirVariable), "/run/lock") }
 
 func (h hostBoard) SPI(name string) (spi.PortCloser, error) {
 	if err := h.ready("SPI", "spidev*", "spi", fixNoSPI); err != nil {

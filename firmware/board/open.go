@@ -157,7 +157,7 @@ func (o *opener) transmitter() {
 	o.Transmitter = dev
 	o.latch.attach(dev)
 	o.record, err = writeRecord(o.board, enable.Name())
-	o.ok("transmitter.pin", err, "Make the folder writable, or name another in "+RunDirVariable+".")
+	o.ok("transmitter.pin", err, "Make the folder writable, or name another in "+runDirVariable+".")
 }
 
 func lower(pin gpio.PinOut) error {

@@ -8,8 +8,8 @@ import (
 	"github.com/wpmec/wpmec/firmware/config/internal/keys"
 )
 
-// CalibrationVersion is the newest version of the calibration file that this program reads.
-const CalibrationVersion = 1
+// calibrationVersion is the newest version of the calibration file that this program reads.
+const calibrationVersion = 1
 
 // Calibration is what a survey found. Each part may be missing; the zero value changes nothing.
 type Calibration struct {
@@ -48,8 +48,8 @@ func readCalibration(path string) (*Calibration, *review, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	cal := &Calibration{Version: CalibrationVersion}
-	r, err := decode(path, data, cal, CalibrationVersion)
+	cal := &Calibration{Version: calibrationVersion}
+	r, err := decode(path, data, cal, calibrationVersion)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -59,7 +59,7 @@ func readCalibration(path string) (*Calibration, *review, error) {
 
 // Save checks the calibration, and writes it as the newest version, in one step.
 func (cal Calibration) Save(path string) error {
-	cal.Version = CalibrationVersion
+	cal.Version = calibrationVersion
 	r := newReview(source{name: path})
 	if cal.check(r.root()); r.err() != nil {
 		return r.err()

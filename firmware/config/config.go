@@ -12,8 +12,8 @@ import (
 	"github.com/wpmec/wpmec/solver"
 )
 
-// Version is the newest version of the config file that this program reads.
-const Version = 1
+// configVersion is the newest version of the config file that this program reads.
+const configVersion = 1
 
 // DefaultPath is where commands look for the config when they are not told.
 const DefaultPath = "/etc/wpmec/wpmec.toml"
@@ -46,7 +46,7 @@ type Config struct {
 // Default returns the config of an empty file: a dry run without devices, on a broker on this machine.
 func Default() *Config {
 	return &Config{
-		Version: Version, Gateway: defaultGateway(), Paper: defaultPaper(), MQTT: defaultMQTT(), HTTP: defaultHTTP(),
+		Version: configVersion, Gateway: defaultGateway(), Paper: defaultPaper(), MQTT: defaultMQTT(), HTTP: defaultHTTP(),
 		Radio: defaultRadio(), Transmitter: defaultTransmitter(), ADC: defaultADC(), Journal: defaultJournal(),
 		Tasks: defaultTasks(),
 	}
@@ -68,7 +68,7 @@ func Load(path string) (*Config, error) {
 // newer version, the config is returned with it, so that a caller can still find the transmitter's pin.
 func Parse(name string, data []byte) (*Config, error) {
 	c := Default()
-	r, err := decode(name, data, c, Version)
+	r, err := decode(name, data, c, configVersion)
 	if err != nil {
 		return nil, err
 	}

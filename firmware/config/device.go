@@ -7,8 +7,8 @@ import (
 
 // The most devices on a gateway, and the most of them that use the radio.
 const (
-	MaxDevices      = 1000
-	MaxRadioDevices = 250
+	MaxDevices      = scheduler.MaxDevices
+	MaxRadioDevices = scheduler.MaxAirDevices
 )
 
 // Device is a [[device]] section. Start from [NewDevice].
@@ -56,7 +56,7 @@ func (c *Config) checkDevices(list scope) {
 		list.item(MaxDevices).errorf("", "there are %d devices, but a gateway takes at most %d", len(c.Devices), MaxDevices)
 		return
 	}
-	onRadio, owners := 0, map[[KeySize]byte]string{}
+	onRadio, owners := 0, map[[keySize]byte]string{}
 	for i := range c.Devices {
 		d, s := &c.Devices[i], list.item(i)
 		d.check(s, c)

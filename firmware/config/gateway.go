@@ -6,6 +6,7 @@ import (
 	"time"
 	"unicode"
 
+	"github.com/wpmec/wpmec/scheduler"
 	"github.com/wpmec/wpmec/solver"
 )
 
@@ -29,10 +30,10 @@ type Gateway struct {
 }
 
 func defaultGateway() Gateway {
+	s := scheduler.NewConfig()
 	return Gateway{
 		ID: "gateway", Frame: time.Second, StateDir: "state", WakeDuty: 0.5,
-		Guard: 2 * time.Millisecond, ReportSlot: 3 * time.Millisecond, MinSlot: time.Millisecond,
-		GainFilter: 0.5, MissedTurns: 5, Priority: 10,
+		Guard: s.Guard, ReportSlot: s.ReportSlot, MinSlot: s.MinSlot, GainFilter: s.Filter, MissedTurns: s.MissedTurns, Priority: 10,
 	}
 }
 

@@ -21,7 +21,7 @@ func TestManualListsEveryKey(t *testing.T) {
 	if err != nil || !found {
 		t.Fatalf("%s lacks its mark: %v", path, err)
 	}
-	want := head + manualMark + manualOf("Keys of the config", Default()) + manualOf("Keys of the calibration file", &Calibration{Version: CalibrationVersion})
+	want := head + manualMark + manualOf("Keys of the config", Default()) + manualOf("Keys of the calibration file", &Calibration{Version: calibrationVersion})
 	if *update {
 		err = os.WriteFile(path, []byte(want), 0o644)
 	} else if want != string(old) {

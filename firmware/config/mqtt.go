@@ -77,7 +77,7 @@ func (m *MQTT) checkBroker(s scope) {
 	if m.CAFile != "" || m.CertFile != "" {
 		s.errorf("broker", "is %q, which has no TLS, but certificates are given: use ssl://", m.Broker)
 	}
-	if m.Username != "" && !isLoopback(u.Hostname()) {
+	if (mqtt.Options{Broker: m.Broker, Username: m.Username}).InClear() {
 		s.warnf("broker", "the credentials cross the network to %s in clear: use ssl://", u.Hostname())
 	}
 }

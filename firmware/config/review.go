@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/wpmec/wpmec/firmware/config/internal/keys"
+	"github.com/wpmec/wpmec/mqtt"
 )
 
 // review gathers what is wrong with one file.
@@ -90,11 +91,9 @@ func (s scope) need(key, value, by string) {
 	}
 }
 
-var validName = regexp.MustCompile(`^[A-Za-z0-9_-]{1,32}$`)
-
 // name checks an id, which becomes part of topics and file names.
 func (s scope) name(key, name string) {
-	if !validName.MatchString(name) {
+	if mqtt.CheckName(name) != nil {
 		s.errorf(key, "is %.40q, but must be 1 to 32 letters, digits, - and _", name)
 	}
 }

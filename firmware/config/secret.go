@@ -10,30 +10,30 @@ import (
 	"github.com/wpmec/wpmec/firmware/config/internal/keys"
 )
 
-// KeySize is the length of a device's key in bytes.
-const KeySize = 16
+// keySize is the length of a device's key in bytes.
+const keySize = 16
 
 // Key is a device's secret. It never prints, logs or marshals. The zero value is no key.
 type Key struct {
 	// A function, because fmt shows what a pointer in an unexported field points at under some verbs.
-	reveal func() [KeySize]byte
+	reveal func() [keySize]byte
 }
 
 // NewKey returns a random key.
 func NewKey() Key {
-	var b [KeySize]byte
+	var b [keySize]byte
 	rand.Read(b[:])
 	return KeyFrom(b)
 }
 
 // KeyFrom returns the key with the given bytes.
-func KeyFrom(b [KeySize]byte) Key { return Key{func() [KeySize]byte { return b }} }
+func KeyFrom(b [keySize]byte) Key { return Key{func() [keySize]byte { return b }} }
 
 // IsSet reports whether there is a key.
 func (k Key) IsSet() bool { return k.reveal != nil }
 
 // Bytes returns the secret, or zeros if there is none.
-func (k Key) Bytes() (b [KeySize]byte) {
+func (k Key) Bytes() (b [keySize]byte) {
 	if k.IsSet() {
 		b = k.reveal()
 	}
@@ -57,12 +57,12 @@ func (k *Key) UnmarshalText(text []byte) error {
 	switch {
 	case len(text) == 0:
 		*k = Key{}
-	case len(text) != 2*KeySize:
-		return fmt.Errorf("has %d characters, but must be %d hex digits", len(text), 2*KeySize)
+	case len(text) != 2*keySize:
+		return fmt.Errorf("has %d characters, but must be %d hex digits", len(text), 2*keySize)
 	case err != nil:
-		return fmt.Errorf("has other characters than 0-9 and a-f, but must be %d hex digits", 2*KeySize)
+		return fmt.Errorf("has other characters than 0-9 and a-f, but must be %d hex digits", 2*keySize)
 	default:
-		*k = KeyFrom([KeySize]byte(b))
+		*k = KeyFrom([keySize]byte(b))
 	}
 	return nil
 }
