@@ -152,7 +152,7 @@ func (b *block) head(p *scheduler.Plan) {
 	c.floats(&p.Rate, &p.Bound, &p.LocalRate, &p.OffloadRate)
 	whole(c, &p.SolveTime, &o.OnTime, &o.OnLate, &o.OffLate)
 	b.windows(&p.Supply, &p.WPT, &p.Beacon, &p.Reports, &p.Results)
-	c.bools(&p.Paused, &p.Waking, &o.Missed, &o.Refused, &o.Overran, &p.Settings.Warm)
+	c.bools(&p.Paused, &p.Waking, &o.Missed, &o.Refused, &o.Overran, &p.Settings.Warm, &o.Cut)
 	oneOf(c, &p.Status, solver.TimedOut)
 	oneOf(c, &p.Settings.Method, solver.RoundRobin)
 	oneOf(c, &q.Model, solver.FieldModel)

@@ -10,7 +10,6 @@ import (
 	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
-	"gonum.org/v1/plot/vg/vgpdf"
 	"gonum.org/v1/plot/vg/vgsvg"
 )
 
@@ -41,11 +40,6 @@ func SVG(width, height vg.Length, paint func(draw.Canvas)) ([]byte, error) {
 	// The layout is for Liberation Sans, and these fonts have the same widths.
 	const font = "font-family:Liberation Sans"
 	return bytes.ReplaceAll(svg, []byte(font), []byte(font+",Arial,Helvetica,sans-serif")), err
-}
-
-// PDF is [SVG] for a PDF, which holds its font.
-func PDF(width, height vg.Length, paint func(draw.Canvas)) ([]byte, error) {
-	return render(vgpdf.New(width, height), paint)
 }
 
 func render(canvas vg.CanvasWriterTo, paint func(draw.Canvas)) ([]byte, error) {

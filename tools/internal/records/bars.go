@@ -3,6 +3,7 @@ package records
 import (
 	"image/color"
 	"math"
+	"slices"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/vg"
@@ -53,7 +54,7 @@ func (f *figure) byGroup(all *gathered, energy bool) {
 	}
 	f.keys = []key{{"planned", hollow}, {"finished", solid}}
 	if f.nameColumns(names); energy {
-		f.Y.Label.Text = "per energy radiated, " + f.fromZero("bit/J")
+		f.Y.Label.Text = "computed, " + f.fromZero("bit/J radiated")
 	} else {
 		f.Y.Label.Text = "computed, " + f.fromZero("bit/s")
 	}
@@ -83,22 +84,21 @@ func (f *figure) byDevice(all *gathered) {
 func (f *figure) nameColumns(names []string) {
 	ticks := make(plot.ConstantTicks, len(names))
 	for i, name := range names {
-		ticks[i] = plot.Tick{Value: float64(i), Label: shorten(name)}
+		ticks[i] = plot.Tick{Value: float64(i), Label: name}
 	}
 	f.X.Min, f.X.Max, f.X.Tick.Marker, f.grid.Vertical.Color = -0.6, float64(len(names))-0.4, ticks, nil
 }
 
-// slantCrowdedNames turns the columns' names if they do not fit side by side.
-func (f *figure) slantCrowdedNames(room vg.Length) {
+// fitNames makes the columns' names fit under a plot of this width. Where columns are narrow, the names
+// stand on end, in the given height.
+func (f *figure) fitNames(width, height vg.Length) {
 	ticks, _ := f.X.Tick.Marker.(plot.ConstantTicks)
-	style, each := &f.X.Tick.Label, room/vg.Length(len(ticks))
-	for _, tick := range ticks {
-		if style.Width(tick.Label)+4 > each {
-			style.Rotation, style.XAlign, style.YAlign = math.Pi/5, draw.XRight, draw.YTop
-			if each < 2*style.Font.Size {
-				style.Rotation, style.YAlign, style.Font.Size = math.Pi/2, draw.YCenter, min(style.Font.Size, each)
-			}
-			return
-		}
+	style, each := &f.X.Tick.Label, width/vg.Length(len(ticks))
+	if each < height && slices.ContainsFunc(ticks, func(t plot.Tick) bool { return room(t.Label, *style) > each }) {
+		style.Rotation, style.XAlign, style.YAlign, style.Font.Size = math.Pi/2, draw.XRight, draw.YCenter, min(style.Font.Size, each)
+		each = height
+	}
+	for i := range ticks {
+		ticks[i].Label = shorten(ticks[i].Label, *style, each)
 	}
 }

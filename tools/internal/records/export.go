@@ -124,6 +124,7 @@ func frameRow(r *rows, run *gateway.JournalRun, p *scheduler.Plan) {
 	r.bool("paused", p.Paused)
 	r.bool("missed", o.Missed)
 	r.bool("refused", o.Refused)
+	r.bool("cut", o.Cut)
 	r.bool("overran", o.Overran)
 }
 
@@ -187,6 +188,7 @@ type frameLine struct {
 	SolveNs         int64         `json:"solve_ns"`
 	Missed          bool          `json:"missed"`
 	Refused         bool          `json:"refused"`
+	Cut             bool          `json:"cut"`
 	OnUs            int64         `json:"on_us"`
 	ActualRadiatedJ float64       `json:"actual_radiated_j"`
 	PlannedBits     float64       `json:"planned_bits"`
@@ -206,7 +208,7 @@ func (l *frameLine) fill(run *gateway.JournalRun, p *scheduler.Plan) *frameLine 
 	schedule, s := gateway.ScheduleOf(p), sumsOf(p)
 	*l = frameLine{
 		Header: schedule.Header, Run: run.ID, Label: run.Label, Status: p.Status, SolveNs: int64(p.SolveTime),
-		Missed: p.Outcome.Missed, Refused: p.Outcome.Refused, OnUs: p.Outcome.OnTime.Microseconds(),
+		Missed: p.Outcome.Missed, Refused: p.Outcome.Refused, Cut: p.Outcome.Cut, OnUs: p.Outcome.OnTime.Microseconds(),
 		ActualRadiatedJ: p.Problem.PowerW * radiated(p).Seconds(), PlannedBits: s.planned, DoneBits: s.done,
 		Devices: slices.Grow(l.Devices[:0], 1), // never null
 	}

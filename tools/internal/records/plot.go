@@ -20,7 +20,7 @@ import (
 type PlotOptions struct {
 	Show     string        `enum:"rate,duty,gain,totals,energy,devices" default:"rate" placeholder:"WHAT" help:"Over time: rate (the default), duty or gain. As bars: totals, energy (bits for each joule radiated) or devices."`
 	Device   []string      `placeholder:"ID" help:"Only these devices."`
-	Average  time.Duration `placeholder:"30s" help:"The time that each point is the mean of (default: what gives up to 120 points)."`
+	Average  time.Duration `placeholder:"30s" help:"The time that each point is the mean of (default: chosen for up to 120 points)."`
 	Title    string        `placeholder:"TEXT" help:"A title (default: none, for a caption)."`
 	WidthCm  float64       `default:"16" help:"The width. A column of a two-column paper is about 8.5."`
 	HeightCm float64       `default:"9" help:"The height."`
@@ -99,6 +99,10 @@ func (f *figure) overTime(all *gathered, duty bool) {
 		if len(all.groups) > 1 || g.name != "no label" {
 			f.keys = append(f.keys, key{g.name, swatch{fill: solid.Color}})
 		}
+		// A device on its harvest may report only once a minute, and all its bits come then.
+		for all.sparse && !duty && g.measured.width < time.Minute && len(g.measured.bins) >= 16 {
+			g.measured.widen()
+		}
 	}
 	measured, planned, name := styles[0], styles[1], "finished"
 	if len(all.groups) > 1 {
@@ -150,7 +154,9 @@ func (f *figure) addLines(lines []*series, styles []draw.LineStyle) {
 		}
 		var xys plotter.XYs
 		for k, bin := range append(s.bins, ratio{}) {
-			if y := bin.value(); bin.under > 0 && !math.IsInf(y, 0) && !math.IsNaN(y) {
+			// The last bin may hold too little for a mean like the others.
+			sliver := k > 0 && k == len(s.bins)-1 && bin.under < s.bins[k-1].under/2
+			if y := bin.value(); bin.under > 0 && !sliver && !math.IsInf(y, 0) && !math.IsNaN(y) {
 				xys = append(xys, plotter.XY{X: (float64(k) + 0.5) * width.Seconds() / unit.Seconds(), Y: y})
 				continue
 			}
@@ -206,24 +212,28 @@ func (f *figure) paint(page draw.Canvas, title string) {
 		at.Y -= line + gap
 	}
 	for _, k := range f.keys {
-		name := shorten(k.name)
-		width := sample + gap + style.Width(name)
+		name := shorten(k.name, style, min(180, c.Max.X-left-sample-gap))
+		width := sample + gap + room(name, style)
 		if at.X > left && at.X+width > c.Max.X {
 			at = vg.Point{X: left, Y: at.Y - line}
 		}
 		k.sample.Thumbnail(&draw.Canvas{Canvas: c.Canvas, Rectangle: vg.Rectangle{Min: vg.Point{X: at.X, Y: at.Y - 3.5}, Max: vg.Point{X: at.X + sample, Y: at.Y + 3.5}}})
 		c.FillText(style, vg.Point{X: at.X + sample + gap, Y: at.Y + 1}, name)
-		at.X += width + 3*gap
+		at.X += width + 2*gap
 	}
 	c.Max.Y = at.Y - line
-	f.slantCrowdedNames(c.Size().X - 40)
+	f.fitNames(c.Size().X-40, c.Size().Y/3)
 	f.Draw(c)
 }
 
-func shorten(name string) string {
-	const most = 32
-	if runes := []rune(name); len(runes) > most {
-		return string(runes[:most/2]) + "..." + string(runes[len(runes)-most/2+3:])
+// room returns a text's width, with a margin for a viewer that has only a wider font.
+func room(text string, style draw.TextStyle) vg.Length { return 1.15 * style.Width(text) }
+
+// shorten cuts out the middle of a name that is too wide, since names mostly differ at one end.
+func shorten(name string, style draw.TextStyle, width vg.Length) string {
+	runes := []rune(name)
+	for keep := len(runes) / 2; keep > 1 && room(name, style) > width; keep-- {
+		name = string(runes[:keep-1]) + "..." + string(runes[len(runes)-keep+1:])
 	}
 	return name
 }

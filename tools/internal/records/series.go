@@ -9,6 +9,7 @@ import (
 
 	"github.com/wpmec/wpmec/firmware/gateway"
 	"github.com/wpmec/wpmec/scheduler"
+	"github.com/wpmec/wpmec/solver"
 	"github.com/wpmec/wpmec/tools/internal/chart"
 )
 
@@ -81,6 +82,7 @@ type gathered struct {
 	groups  []*group
 	devices []string
 	gains   []series // by device, in decibels
+	sparse  bool     // reports are rare, and the user has not chosen the bins
 }
 
 func (s *Selection) gather(ctx context.Context, o *PlotOptions, devices []string) (*gathered, error) {
@@ -99,6 +101,7 @@ func (s *Selection) gather(ctx context.Context, o *PlotOptions, devices []string
 			}
 			all.gains = slices.Repeat([]series{empty}, len(devices))
 		}
+		all.sparse = all.sparse || o.Average == 0 && p.Problem.Model == solver.FieldModel
 		if g == nil || g.run != run.ID {
 			g = all.group(s.groupName(run), empty)
 		}
