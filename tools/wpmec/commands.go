@@ -16,9 +16,10 @@ const (
 	groupField
 	groupDevices
 	groupRecords
+	groupSetup
 )
 
-var groupTitles = []string{"Try it:", "The gateway:", "In the field:", "Devices and workers:", "Records:"}
+var groupTitles = []string{"Try it:", "The gateway:", "In the field:", "Devices and workers:", "Records:", "Setting up:"}
 
 type command struct {
 	group      group

@@ -11,8 +11,8 @@ import uuid
 import paho.mqtt.client as mqtt  # type: ignore[import-not-found, import-untyped, unused-ignore]
 
 parser = argparse.ArgumentParser(description=__doc__)
-defaults = {"id": "wd1", "gateway": "lab", "gain": 1.2e-5, "host": "127.0.0.1", "port": 1883}
-for flag, default in (defaults | {"ca-file": "", "username": "", "password-file": ""}).items():
+defaults = {"id": "wd1", "gateway": "lab", "gain": 1.2e-5, "host": "127.0.0.1", "port": 1883, "username": ""}
+for flag, default in (defaults | {f"{kind}-file": "" for kind in ("ca", "cert", "key", "password")}).items():
     parser.add_argument(f"--{flag}", type=type(default), default=default, help="default: %(default)r")
 args = parser.parse_args()
 topic, client = f"wpmec/{args.gateway}/device/{args.id}/", mqtt.Client()
@@ -36,8 +36,10 @@ def on_message(_client: object, _data: None, message: mqtt.MQTTMessage) -> None:
             threading.Timer(wait_us / 1e6, client.publish, [topic + "task", json.dumps(task)]).start()
 
 client.on_connect, client.on_message = on_connect, on_message
-if args.ca_file:
-    client.tls_set(args.ca_file)
+if args.ca_file or args.cert_file:
+    client.tls_set(args.ca_file or None, args.cert_file or None, args.key_file or None)
+elif args.password_file and args.host not in ("127.0.0.1", "::1", "localhost"):
+    print("warning: the password crosses the network in clear; give --ca-file", flush=True)
 if args.password_file:
     client.username_pw_set(args.username, open(args.password_file, encoding="utf-8-sig").read().strip("\n"))
 client.connect(args.host, args.port)

@@ -105,5 +105,8 @@ func (d *doctor) connect(m *config.MQTT) Check {
 	if err = errors.Join(err, <-ended); err != nil {
 		return fail("broker", "Start the broker (sudo systemctl start mosquitto), and check the address, the login and the certificates under [mqtt].", "%s: %v", m.Broker, err)
 	}
+	if o.InClear() {
+		return warn("broker", "Use a tls:// broker: wpmec mosquitto writes its settings.", "%s accepts the connection, but the login crosses the network in clear", m.Broker)
+	}
 	return pass("broker", "%s accepts the connection", m.Broker)
 }
