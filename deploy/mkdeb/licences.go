@@ -1,7 +1,9 @@
 package main
 
 import (
+	"errors"
 	"fmt"
+	"io/fs"
 	"maps"
 	"os"
 	"path/filepath"
@@ -18,7 +20,7 @@ type module struct {
 	notices   []string // its licence files, from dir
 }
 
-var noticeName = regexp.MustCompile(`(?i)^((.*[-_])?licen[cs]e|copying|notice)([-_][a-z0-9-]+)?(\.(txt|md))?$`)
+var noticeName = regexp.MustCompile(`(?i)^((.*[-_])?licen[cs]e|copying|notice)([-_][a-z0-9_-]+)?(\.(txt|md))?$`)
 
 // linkedModules lists Go itself, and the modules that any of the targets links.
 func linkedModules() ([]module, error) {
@@ -48,6 +50,13 @@ func linkedModules() ([]module, error) {
 	modules := []module{{path: "Go", dir: strings.TrimSpace(root), notices: []string{"LICENSE"}}}
 	for _, path := range slices.Sorted(maps.Keys(found)) {
 		m := found[path]
+		if pattern := readings[path].more; pattern != "" {
+			more, _ := fs.Glob(os.DirFS(m.dir), pattern)
+			if more == nil {
+				return nil, fmt.Errorf("%s no longer has %s: read its licence again", path, pattern)
+			}
+			m.notices = append(m.notices, more...)
+		}
 		if slices.Sort(m.notices); len(m.notices) == 0 {
 			return nil, fmt.Errorf("%s has no licence file", path)
 		}
@@ -60,7 +69,7 @@ func linkedModules() ([]module, error) {
 func (m *module) addNotices(dir string) error {
 	entries, err := os.ReadDir(dir)
 	for _, e := range entries {
-		if !e.IsDir() && noticeName.MatchString(e.Name()) {
+		if !e.IsDir() && noticeName.MatchString(e.Name()) && e.Name() != "LICENSE-LOGO" {
 			m.notices = append(m.notices, filepath.Join(dir, e.Name())[len(m.dir)+1:])
 		}
 	}
@@ -92,12 +101,21 @@ func copyright(modules []module) (string, error) {
 var accepted = []string{"Apache-2.0", "BSD-2-Clause", "BSD-3-Clause", "BSL-1.0", "CC0-1.0", "ISC", "MIT", "OFL-1.1", "Unlicense", "Zlib"}
 
 // readings holds the modules whose licence files need reading, not matching.
-var readings = map[string]string{}
+var readings = map[string]struct {
+	licences string
+	more     string // a pattern for texts that noticeName does not find
+}{
+	"github.com/ajstarks/svgo":            {"CC-BY-4.0: SVGo, by Anthony Starks", ""},
+	"github.com/eclipse/paho.mqtt.golang": {"Eclipse Distribution License 1.0 (BSD-3-Clause), chosen over EPL-2.0", "edl-v10"},
+	"github.com/golang/freetype":          {"FreeType License, chosen over the GPL: wpmec is based in part on the work of the FreeType Team", "licenses/ftl.txt"},
+	"gonum.org/v1/gonum":                  {"BSD-3-Clause, with the notices of its sources", "THIRD_PARTY_LICENSES/*"},
+	"modernc.org/sqlite":                  {"BSD-3-Clause, MIT; SQLite is in the public domain", ""}, // its notices also cover modules that are not linked
+}
 
 // licences names the module's licences, and fails on one that is not accepted.
 func (m *module) licences() (string, error) {
 	if reading, ok := readings[m.path]; ok {
-		return reading, nil
+		return reading.licences, nil
 	}
 	var ids []string
 	for _, name := range m.notices {
@@ -122,7 +140,7 @@ const licencesHead = `# Licences
 wpmec is under the MIT licence. Its program also holds the works below, unchanged; go.mod has their versions. The package
 has each one's full text in ` + "`/usr/share/doc/wpmec/copyright`" + `. Libraries that only the tests or the build use are not listed.
 
-This page is generated, and CI fails if it is stale or a module has a licence that nobody has checked:
+This page is generated, and CI fails if it is stale or a module has a licence that is not on the generator's list:
 
     go run -C deploy/mkdeb . -licences > docs/licences.md
 
@@ -141,11 +159,11 @@ func printLicences() error {
 	}
 	page := licencesHead
 	for _, m := range modules {
-		names, err := m.licences()
-		if err != nil {
-			return err
-		}
-		page += fmt.Sprintf("| %s | %s |\n", m.path, names)
+		names, refusal := m.licences()
+		page, err = page+fmt.Sprintf("| %s | %s |\n", m.path, names), errors.Join(err, refusal)
+	}
+	if err != nil {
+		return err
 	}
 	_, err = fmt.Print(page)
 	return err

@@ -33,7 +33,7 @@ func main() {
 	var r release
 	flag.StringVar(&r.version, "version", "", "the packages' version (default: from the last tag and commit)")
 	flag.StringVar(&r.maintainer, "maintainer", "The wpmec authors <wpmec@users.noreply.github.com>", "their maintainer")
-	arches := flag.String("arch", "arm64,armhf,amd64", "their architectures")
+	arches := flag.String("arch", "amd64,arm64,armhf", "their architectures")
 	out := flag.String("out", "dist", "the folder for them, from the top of the checkout")
 	list := flag.Bool("licences", false, "print docs/licences.md, and build nothing")
 	flag.Parse()

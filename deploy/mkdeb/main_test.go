@@ -23,7 +23,7 @@ func TestDebianVersion(t *testing.T) {
 	}
 }
 
-func TestALicenceThatNobodyCheckedIsRefused(t *testing.T) {
+func TestAnUnlistedLicenceIsRefused(t *testing.T) {
 	mit, err := os.ReadFile("../../LICENSE")
 	if err != nil {
 		t.Fatal(err)

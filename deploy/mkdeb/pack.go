@@ -29,7 +29,7 @@ over MQTT, and computes what is offloaded.`
 
 // generate writes the files that are the same for every architecture into stage.
 func (r *release) generate(stage string) error {
-	program := filepath.Join(stage, "native")
+	program := filepath.Join(stage, "wpmec")
 	if err := r.compile(program, nil); err != nil {
 		return err
 	}
