@@ -99,6 +99,9 @@ func (m *Mosquitto) Log() string {
 	return string(log)
 }
 
+// Process returns the running broker, for a test that freezes or measures it.
+func (m *Mosquitto) Process() *os.Process { return m.process }
+
 // Stop kills the broker, so that it publishes no will.
 func (m *Mosquitto) Stop() {
 	if m.process != nil {
