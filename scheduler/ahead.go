@@ -29,7 +29,7 @@ func (s *Scheduler) planFrames(stop <-chan struct{}) {
 			}
 			frame, start = frame+skipped, start.Add(time.Duration(skipped)*length)
 		}
-		plan.Frame, plan.Start, plan.Calendar, plan.Paused = frame, start, clock.Calendar().Add(start.Sub(now)), s.paused.Load()
+		plan.Frame, plan.Start, plan.Calendar, plan.Paused = frame, start, dateOf(clock, start), s.paused.Load()
 		err := s.planner.Plan(plan)
 		s.mu.Lock()
 		s.failure = err
@@ -44,6 +44,17 @@ func (s *Scheduler) planFrames(stop <-chan struct{}) {
 		start = start.Add(length)
 		if !s.listenUntil(next, stop) {
 			return
+		}
+	}
+}
+
+// dateOf returns the date of an instant. It reads the two clocks again if the thread was put aside between them.
+func dateOf(clock Clock, t time.Time) time.Time {
+	const tries, apart = 3, 20 * time.Microsecond
+	for try := 1; ; try++ {
+		now, date := clock.Now(), clock.Calendar()
+		if try == tries || clock.Now().Sub(now) < apart {
+			return date.Add(t.Sub(now))
 		}
 	}
 }

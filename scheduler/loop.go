@@ -4,7 +4,7 @@ import "time"
 
 const (
 	beatEvery = 400 * time.Millisecond
-	handover  = 10 * time.Millisecond // the next plan is taken this early, so that a rough sleep cannot delay its rise
+	handover  = nap // the next plan is taken this early, so that a rough sleep cannot delay its rise
 	bandPoll  = 100 * time.Microsecond
 )
 
@@ -28,7 +28,7 @@ func (s *Scheduler) loop(stop <-chan struct{}) {
 		}
 		end := plan.Start.Add(plan.Length)
 		if plan.Frame+1 != s.options.Frames {
-			end = end.Add(-min(plan.Length/4, handover))
+			end = end.Add(-handover)
 		}
 		s.free <- plan
 		if !s.wait(end, false, stop) {
@@ -69,7 +69,7 @@ func (s *Scheduler) radiate(plan *Plan, stop <-chan struct{}) bool {
 		}
 		o.OnTime, o.OnLate, o.OffLate = fell.Sub(rose), rose.Sub(rise), max(fell.Sub(fall), 0)
 		o.Overran = o.OffLate > plan.Guard
-		running = s.wait(fell.Add(plan.Decay), false, stop)
+		running = s.wait(fell.Add(plan.Decay), true, stop)
 	}
 	return running
 }
@@ -94,7 +94,7 @@ func (s *Scheduler) wait(t time.Time, exact bool, stop <-chan struct{}) bool {
 		case left <= 0:
 			return true
 		case exact && left <= beatEvery:
-			return clock.SleepUntil(t, stop)
+			return s.sleepUntil(t, stop)
 		default:
 			clock.Sleep(min(left, nap))
 		}

@@ -31,6 +31,8 @@ type Scheduler struct {
 	options Options
 	planner *Planner // the planning goroutine's, once Run has begun
 
+	sleepUntil func(time.Time, <-chan struct{}) bool // the frame loop's
+
 	reports     chan Report
 	ready, free chan *Plan // to the frame loop, and back
 	upcoming    []*Feed
@@ -76,7 +78,7 @@ func New(c Config, o Options) (*Scheduler, error) {
 	}
 	const plans = 3 // one runs, one is ready, one is on its way back
 	s := &Scheduler{
-		options: o, planner: planner, reports: make(chan Report, reportQueue),
+		options: o, planner: planner, sleepUntil: o.Clock.SleepUntil, reports: make(chan Report, reportQueue),
 		ready: make(chan *Plan, plans), free: make(chan *Plan, plans), replies: map[string]time.Duration{},
 	}
 	for range plans {

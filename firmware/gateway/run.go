@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"runtime"
 	"runtime/debug"
 	"slices"
 	"time"
@@ -77,12 +76,8 @@ func (g *Gateway) runFrames(ctx context.Context) error {
 	case <-g.powerable:
 	case <-ctx.Done():
 	}
-	_, exact := g.clock.(scheduler.ExactClock)
-	if priority := g.config.Load().Gateway.Priority; exact && priority > 0 {
-		runtime.LockOSThread() // never unlocked, so that the thread ends with the goroutine
-		if err := raisePriority(priority); err != nil {
-			g.log.Info("the frame loop runs without real-time priority", "cause", err)
-		}
+	if err := g.scheduler.Dedicate(g.config.Load().Gateway.Priority); err != nil {
+		g.log.Info("the frame loop runs without real-time priority", "cause", err)
 	}
 	return g.scheduler.Run(ctx)
 }

@@ -99,9 +99,12 @@ func New(opt Options) *Queue {
 	return q
 }
 
+// cores is read before the frame loop adds spare processors, which tasks must leave idle.
+var cores = runtime.GOMAXPROCS(0)
+
 // Configure replaces the settings. A task that was accepted keeps its executor and its deadline.
 func (q *Queue) Configure(s Settings) {
-	s.Threads = cmp.Or(s.Threads, max(2, runtime.GOMAXPROCS(0)))
+	s.Threads = cmp.Or(s.Threads, max(2, cores))
 	s.DeviceTasks = cmp.Or(s.DeviceTasks, 1024)
 	s.Bytes = cmp.Or(s.Bytes, 32<<20)
 	s.Deadline = cmp.Or(s.Deadline, time.Minute)

@@ -1,7 +1,0 @@
-//go:build !linux
-
-package gateway
-
-import "errors"
-
-func raisePriority(int) error { return errors.ErrUnsupported }
