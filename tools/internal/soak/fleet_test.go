@@ -82,7 +82,7 @@ var badMessages = [][2]string{
 	{topics.Task("wd6"), `{"id":1,"kind":"sha256","data":"!"}`},
 	{topics.Ping("wd7"), `[]`},
 	{topics.Request(mqtt.Set), `{"id":1,"weight":"heavy"}`},
-	{topics.Report("wd8"), `{"gain":"` + strings.Repeat("9", mqtt.MaxMessage) + `"}`},
+	{topics.Report("wd8"), `{"gain":"` + strings.Repeat("9", 4096) + `"}`},
 }
 
 // flood sends bad messages to the test's own broker until ctx ends. It writes ready-made packets,
