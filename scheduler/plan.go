@@ -104,11 +104,12 @@ type Outcome struct {
 
 // copyFrom makes p a copy of src, in the memory that p already has.
 func (p *Plan) copyFrom(src *Plan) {
-	old := *p
+	commands, devices, heard := p.Commands[:0], p.Problem.Devices[:0], p.Heard[:0]
+	commands = append(commands, src.Commands...)
+	devices = append(devices, src.Problem.Devices...)
+	heard = append(heard, src.Heard...)
 	*p = *src
-	p.Commands = append(old.Commands[:0], src.Commands...)
-	p.Problem.Devices = append(old.Problem.Devices[:0], src.Problem.Devices...)
-	p.Heard = append(old.Heard[:0], src.Heard...)
+	p.Commands, p.Problem.Devices, p.Heard = commands, devices, heard
 }
 
 // Clone returns a copy that shares no changing memory with p.
