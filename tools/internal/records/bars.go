@@ -87,6 +87,7 @@ func (f *figure) nameColumns(names []string) {
 		ticks[i] = plot.Tick{Value: float64(i), Label: name}
 	}
 	f.X.Min, f.X.Max, f.X.Tick.Marker, f.grid.Vertical.Color = -0.6, float64(len(names))-0.4, ticks, nil
+	f.X.Tick.Color = color.White // a gap above the names
 }
 
 // fitNames makes the columns' names fit under a plot of this width. Where columns are narrow, the names
