@@ -1,6 +1,6 @@
 // A line chart over time, whose legend reads the latest point, or the one under the pointer.
 import { html, setChildren, setText, svg } from "./dom.js";
-import { age, duration, plain } from "./format.js";
+import { age } from "./format.js";
 
 /** @typedef {{name: string, style: string, values: Column}} Line The first of a chart is shaded. */
 /** @typedef {{title: string, note?: string, ages: number[], lines: Line[]}} Data */
@@ -8,8 +8,7 @@ import { age, duration, plain } from "./format.js";
 
 const margin = { left: 40, right: 2, top: 8, bottom: 20 };
 const height = 140;
-/** The time axis grows through these, in seconds, as history comes in. */
-const reaches = [10, 20, 30, 60, 120, 240, 300, 600, 1200, 1800, 3600, 7200, 14400, 21600, 43200, 86400];
+const shortestReachS = 10;
 
 export class Chart {
   title = html("span");
@@ -37,8 +36,7 @@ export class Chart {
     const { ages, lines } = data;
     const right = this.drawing.clientWidth - margin.right;
     const bottom = height - margin.bottom;
-    const oldest = ages[0] ?? 0;
-    const reach = reaches.find((r) => r >= oldest) ?? oldest;
+    const reach = Math.max(ages[0] ?? 0, shortestReachS);
     const values = lines.flatMap((line) => line.values.filter((v) => v !== null));
     const [least, most] = values.length > 0 ? this.axis.range(Math.min(...values), Math.max(...values)) : [0, 1];
     const ticks = ticksOver(least, most);
@@ -54,13 +52,13 @@ export class Chart {
     this.drawing.replaceChildren(
       svg("path", { class: "grid", d: ticks.map((v) => `M${margin.left} ${Math.round(y(v)) + 0.5}H${right}`).join("") }),
       ...ticks.map((v) => svg("text", { x: margin.left - 6, y: y(v) + 4, "text-anchor": "end" }, values.length > 0 ? this.axis.tick(v) : "")),
-      svg("text", { x: margin.left, y: height - 4 }, `${plain(duration(reach))} ago`),
+      svg("text", { x: margin.left, y: height - 4 }, `${age(reach)} ago`),
       svg("text", { x: right, y: height - 4, "text-anchor": "end" }, "now"),
       svg("path", { class: `shade ${lines[0].style}`, d: strokes[0].map((run) => `M${run.join("L")}V${bottom}H${run[0][0]}Z`).join("") }),
       ...lines.map((line, i) => svg("path", { class: `trace ${line.style}`, d: strokes[i].map((run) => `M${run.join("L")}h0`).join("") })),
       ...(pointed ? [svg("path", { class: "cursor", d: `M${xs[at]} ${margin.top}V${bottom}` })] : []),
     );
-    this.drawing.ariaLabel = `${data.title}, over ${plain(duration(reach))}`;
+    this.drawing.ariaLabel = `${data.title}, over ${age(reach)}`;
     setText(this.title, data.title);
     setText(this.note, pointed ? `${age(ages[at])} ago` : (data.note ?? ""));
     setChildren(this.legend, lines.map(({ name, style, values }) => {

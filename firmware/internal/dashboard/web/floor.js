@@ -134,6 +134,9 @@ export function showFloor(s, plan) {
     marker.follow(spot);
     marker.draw();
   }
+  const chosen = markers.get(selected);
+  // To the top of a crowd, unless that would take it from the pointer or the keyboard.
+  if (markers.size > crowd && chosen?.element.nextSibling && !chosen.grip && chosen.element !== document.activeElement) drawing.append(chosen.element);
   drawUplinks();
   drawing.classList.toggle("movable", plan.movable);
   setText(byId("carry"), markers.get(selected)?.spot.present === false ? `Bring ${selected} back` : `Carry ${selected} out`);
@@ -154,6 +157,7 @@ function build() {
   markers.clear();
   for (const spot of room.spots) markers.set(spot.id, new Marker(spot));
   setAttributes(drawing, { viewBox: `0 0 ${span} ${room.depth * scale}`, class: markers.size > crowd ? "crowded" : "" });
+  drawing.style.setProperty("--shrink", String(Math.sqrt(crowd / markers.size)));
   drawing.replaceChildren(
     svg("g", { "aria-hidden": "true" }, ...rings, uplinks, svg("circle", { class: "antenna", cx, cy, r: 9 }, svg("title", {}, "The gateway and its transmitter"))),
     ...[...markers.values()].map((marker) => marker.element),

@@ -43,7 +43,7 @@ export function showHeader(s) {
 
   banner("lost", false, "", "");
   banner("stuck", !s.running && !starting, "Frames are not running.", "The frame loop has shown no life for over 2 s.");
-  banner("tripped", s.trip !== "", "The transmitter has tripped,", `and stays off until it is reset. The cause is ${s.trip}`);
+  banner("tripped", s.trip !== "", "The transmitter has tripped,", `and stays off until it is reset (${s.trip}).`);
   banner("unplanned", s.plan_error !== "", "Frames cannot be planned,", `so the transmitter is off: ${s.plan_error}`);
   banner("paused", s.paused, "Paused.", "The transmitter is off until you resume, also after a restart.");
   banner("brokerless", !s.broker.connected && !starting, "The broker cannot be reached.", "MQTT devices get no schedules. The gateway keeps trying.");

@@ -13,7 +13,7 @@ const fromZero = (unit) => ({ value: (v) => si(v, unit), tick: (v) => plain(si(v
 const rate = new Chart(fromZero("bit/s"));
 const bits = new Chart(fromZero("bit"));
 const gain = new Chart({ value: decibels, tick: (v) => plain(v.toFixed(1)).replace("-", "−"), range: (least, most) => [least - 1, most + 1] });
-const duty = new Chart({ value: percent, tick: percent, range: () => [0, 1] });
+const duty = new Chart({ value: percent, tick: percent, range: (_, most) => [0, Math.max(most, 1)] });
 byId("charts").append(rate.element, bits.element, gain.element, duty.element);
 
 let spanS = "300";

@@ -36,14 +36,15 @@ export function showTimeline({ schedule: frame, devices }) {
   ].flatMap(({ window, ...phase }) => (window?.length_us ? [{ ...phase, window }] : []));
 
   setChildren(byId("band"), phases.flatMap(({ kind, name, window }) => {
-    if (kind !== "slot") return [block(kind, name, window, kind === "power")];
+    if (kind !== "slot") return [block(kind, name, window, kind === "power" || kind === "beacon")];
     return slots.map((slot) => {
       const marks = `${slot.length_us > frame.length_us / 400 ? " wide" : ""}${slot.id === selected ? " selected" : ""}`;
       return block(`slot${marks}`, slot.id, slot, true);
     });
   }));
   byId("band").ariaLabel = phases.map((p) => `${p.name} ${time(p.window.length_us)}`).join(", ") || "Nothing is on the air";
-  setChildren(byId("phases"), phases.map((p) => html("li", "", html("i", `phase ${p.kind}`), p.name, html("b", "", time(p.window.length_us)))));
+  const idle = { kind: "idle", name: "Guards and idle", window: { length_us: phases.reduce((left, p) => left - p.window.length_us, frame.length_us) } };
+  setChildren(byId("phases"), [...phases, idle].map((p) => html("li", "", html("i", `phase ${p.kind}`), p.name, html("b", "", time(p.window.length_us)))));
   setChildren(byId("ticks"), [0, 1, 2, 3, 4].map((k) => html("span", "", plain(time((k * frame.length_us) / 4)))));
 
   const locals = devices.filter((d) => d.mode === "local" && d.bits > 0).map((d) => d.id);
