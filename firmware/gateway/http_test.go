@@ -147,7 +147,7 @@ func TestMetricsAgreeWithThePin(t *testing.T) {
 			"wpmec_paused":                       1,
 
 			`wpmec_device_gain_ratio{device="wd2"}`:                 2.1e-6,
-			`wpmec_device_done_bits_total{device="wd1"}`:            9000,
+			`wpmec_device_done_bytes_total{device="wd1"}`:           9000 / 8,
 			`wpmec_dropped_total{reason="malformed",source="mqtt"}`: 1,
 		} {
 			if got := r.metric(name); want == 0 || math.Abs(got/want-1) > 1e-9 {

@@ -20,7 +20,10 @@ type flip struct {
 	exact  bool
 }
 
-// flipper estimates every flip from the price of time, and solves for those that matter most.
+// doubt grows with an estimate's relative error, since the error is of second order in the slot.
+func (f flip) doubt() float64 { return f.slot * f.slot / (math.Abs(f.change) + noticeable) }
+
+// flipper estimates every flip from the price of time, and solves for the most doubtful.
 type flipper struct {
 	solver *solver.Solver
 	modes  []solver.Mode
@@ -36,7 +39,7 @@ func (f *flipper) flips(p *scheduler.Plan) []flip {
 	for i := range p.Commands {
 		f.modes[i], order[i] = p.Commands[i].Mode, i
 	}
-	slices.SortFunc(order, func(i, j int) int { return cmp.Compare(math.Abs(flips[j].change), math.Abs(flips[i].change)) })
+	slices.SortFunc(order, func(i, j int) int { return cmp.Compare(flips[j].doubt(), flips[i].doubt()) })
 	for _, i := range order[:min(n, flipBudget/n)] {
 		if f.modes[i] = solver.Offload; p.Commands[i].Mode == solver.Offload {
 			f.modes[i] = solver.Local

@@ -72,7 +72,7 @@ func (p *plans) current(into *scheduler.Plan, now time.Time) bool {
 func copyPlan(to, from *scheduler.Plan) {
 	commands, devices := to.Commands[:0], to.Problem.Devices[:0]
 	*to = *from
-	to.Heard = nil
-	to.Commands = append(commands, from.Commands...)
-	to.Problem.Devices = append(devices, from.Problem.Devices...)
+	to.Commands, to.Problem.Devices, to.Heard = commands, devices, nil
+	to.Commands = append(to.Commands, from.Commands...)
+	to.Problem.Devices = append(to.Problem.Devices, from.Problem.Devices...)
 }

@@ -105,6 +105,9 @@ func (f flip) explain(p *scheduler.Plan, mode solver.Mode) string {
 	case p.Status == solver.TimedOut:
 		but = "the solve ran out of time"
 	case p.Status == solver.Optimal && !isBaseline(p.Settings.Method):
+		if !f.exact {
+			return other + " would hardly change the total"
+		}
 		but = "it went with the slots that were too short"
 		if mode == solver.Offload {
 			but = "it was chosen before short slots were dropped"

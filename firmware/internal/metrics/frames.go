@@ -10,6 +10,9 @@ import (
 // maxDoneBits bounds what a device may claim in one frame, so that no sum overflows.
 const maxDoneBits = 1e15
 
+// bitsPerByte converts to the unit that Prometheus asks for.
+const bitsPerByte = 8
+
 // Totals are sums since the start.
 type Totals struct {
 	PlannedBits float64
@@ -77,22 +80,22 @@ func (f *frames) clone() *frames {
 }
 
 func (f *frames) collect(s *sink, paperModel bool) {
-	s.gauge("rate_bits_per_second", "The last frame's weighted rate.", f.rate)
+	s.gauge("rate_bytes_per_second", "The last frame's weighted rate.", f.rate/bitsPerByte)
 	s.gauge("wpt_ratio", "The share of the last frame that was planned for power.", f.wpt)
 	if paperModel {
 		const help = "The last frame's rate if no device, or every device, had offloaded."
-		s.gauge("baseline_rate_bits_per_second", help, f.localRate, "baseline", "local")
-		s.gauge("baseline_rate_bits_per_second", help, f.offloadRate, "baseline", "offload")
+		s.gauge("baseline_rate_bytes_per_second", help, f.localRate/bitsPerByte, "baseline", "local")
+		s.gauge("baseline_rate_bytes_per_second", help, f.offloadRate/bitsPerByte, "baseline", "offload")
 		if f.bound > 0 {
-			s.gauge("bound_bits_per_second", "A proven upper bound on the last frame's rate.", f.bound)
+			s.gauge("bound_bytes_per_second", "A proven upper bound on the last frame's rate.", f.bound/bitsPerByte)
 			s.gauge("gap_ratio", "How far the last frame's rate is below its bound, as a share of that.", max(1-f.rate/f.bound, 0))
 		}
 	}
 	for status, n := range f.solves {
 		s.count("solves", "Solves, by why they ended.", n, "status", solver.Status(status).String())
 	}
-	s.counter("planned_bits", "Bits planned for all devices, without weights.", f.totals.PlannedBits)
-	s.counter("done_bits", "Bits that the devices reported as finished.", f.totals.DoneBits)
+	s.counter("planned_bytes", "Work planned for all devices, without weights.", f.totals.PlannedBits/bitsPerByte)
+	s.counter("done_bytes", "Work that the devices reported as finished.", f.totals.DoneBits/bitsPerByte)
 
 	var modes [solver.Sleep + 1]float64
 	var offline float64
@@ -116,8 +119,8 @@ func (d *device) collect(s *sink) {
 	s.gauge("device_online", "1 while the device is being heard.", truth(d.State == scheduler.Online), id...)
 	s.gauge("device_offloading", "1 if it offloaded in the last frame.", truth(d.Mode == solver.Offload), id...)
 	s.gauge("device_weight", "Its weight in the objective.", d.Weight, id...)
-	s.counter("device_planned_bits", "Bits planned for it.", d.totals.PlannedBits, id...)
-	s.counter("device_done_bits", "Bits that it reported as finished.", d.totals.DoneBits, id...)
+	s.counter("device_planned_bytes", "Work planned for it.", d.totals.PlannedBits/bitsPerByte, id...)
+	s.counter("device_done_bytes", "Work that it reported as finished.", d.totals.DoneBits/bitsPerByte, id...)
 	s.count("device_brownouts", "Brown-outs that it reported.", d.totals.Brownouts, id...)
 	if d.Gain > 0 {
 		s.gauge("device_gain_ratio", "The estimate of its uplink's power gain.", d.Gain, id...)

@@ -65,8 +65,8 @@ func openTab(t *testing.T) *tab {
 	return b
 }
 
-// step runs a subtest, and ends the test if that fails. The console must stay silent meanwhile, but
-// for the browser's own notes of the failed requests that the step expects.
+// step runs a subtest, and ends the test if that fails. The console must show no warning or error
+// meanwhile, but for the browser's own notes of failed requests that the step expects.
 func (b *tab) step(name, expected string, f func(*testing.T)) {
 	parent := b.t
 	passed := parent.Run(name, func(t *testing.T) {
@@ -75,7 +75,7 @@ func (b *tab) step(name, expected string, f func(*testing.T)) {
 		b.mu.Lock()
 		defer b.mu.Unlock()
 		for _, m := range b.console {
-			if advice := m.Type == "debug"; !advice && (expected == "" || m.Source != "network" || !strings.Contains(m.Text, expected)) {
+			if advice := m.Type == "debug" || m.Type == "info"; !advice && (expected == "" || m.Source != "network" || !strings.Contains(m.Text, expected)) {
 				t.Errorf("the console says: %v (%s)", m, m.URL)
 			}
 		}

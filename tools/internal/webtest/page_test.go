@@ -91,7 +91,7 @@ func TestPage(t *testing.T) {
 		awaitPulse()
 	})
 
-	b.step("a dragged device changes mode", "", func(t *testing.T) {
+	b.step("a dragged device changes mode", "", func(*testing.T) {
 		b.awaitMode("wd10", "Local")
 		x, y := b.centre(spot("wd10") + " circle")
 		to := eval[[2]float64](b, `{ const box = $("#floor .antenna").getBoundingClientRect(); return [box.right + 45, box.top]; }`)
