@@ -113,11 +113,12 @@ func (c *coder) count(v, most int) int {
 // text codes a string, outside any record, as its length and its bytes.
 func (c *coder) text(s string) string {
 	n := c.count(len(s), len(c.data)-min(len(c.data), 1))
-	if !c.reading {
+	switch {
+	case !c.reading:
 		c.data = append(c.data, s...)
-	} else if n > len(c.data) {
+	case n > len(c.data):
 		c.err = errMalformed
-	} else {
+	default:
 		s, c.data = string(c.data[:n]), c.data[n:]
 	}
 	return s

@@ -42,7 +42,8 @@ func (r *Recorder) Run(ctx context.Context) {
 		case <-ctx.Done():
 		}
 	}
-	if w.flush() && w.flush() { // the second takes the news of a recovery
+	if w.flush() {
+		w.flush() // the news of a recovery
 		return
 	}
 	r.mu.Lock()

@@ -130,7 +130,7 @@ func TestTextStaysText(t *testing.T) {
 		t.Errorf("the label in JSON is %s", run.Label)
 	}
 	for text, want := range map[string]string{
-		"-A1": "'-A1", "+1": "'+1", "@x": "'@x", " =1": "' =1", "\t=1": "\"'\t=1\"", "a;=1": `"a;=1"`, "a-b": "a-b", "": "",
+		"-A1": "'-A1", "+1": "'+1", "@x": "'@x", "\r=1": "\"'\r=1\"", "\t=1": "\"'\t=1\"", "a;=1": `"a;=1"`, "a-b": "a-b", "": "",
 	} {
 		cells := newRows(io.Discard, false)
 		if cells.text("", text); string(cells.line) != want {

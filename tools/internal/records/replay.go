@@ -137,7 +137,8 @@ func (r *Replay) carries(p *scheduler.Plan) bool {
 
 // pose makes r.problem that of p with the changes, and reports whether they made a difference.
 func (r *Replay) pose(p *scheduler.Plan) (settings solver.Settings, changed bool) {
-	q, devices := &r.problem, append(r.problem.Devices[:0], p.Problem.Devices...)
+	q, devices := &r.problem, r.problem.Devices[:0]
+	devices = append(devices, p.Problem.Devices...)
 	*q, settings = p.Problem, p.Settings
 	q.Devices, q.Model, q.Objective = devices, *cmp.Or(r.Model, &q.Model), *cmp.Or(r.Objective, &q.Objective)
 	if r.Method != nil && *r.Method != settings.Method {
