@@ -2,7 +2,6 @@ package soak
 
 import (
 	"bufio"
-	"cmp"
 	"context"
 	"flag"
 	"fmt"
@@ -33,7 +32,9 @@ func program(t *testing.T) string {
 		return *wpmec
 	}
 	path := filepath.Join(t.TempDir(), "wpmec")
-	if out, err := exec.Command("go", "build", "-ldflags=-s -w", "-o", path, "../../wpmec").CombinedOutput(); err != nil {
+	build := exec.Command("go", "build", "-ldflags=-s -w", "-o", path, "../../wpmec")
+	build.Env = append(os.Environ(), "CGO_ENABLED=0") // as in the packages
+	if out, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, out)
 	}
 	return path
@@ -95,18 +96,24 @@ func (d *daemon) metrics() (map[string]float64, error) {
 type usage struct {
 	cpu    time.Duration
 	peakMB float64 // resident
+	fileMB float64 // of what is resident now, the program's own file
 }
 
-func usageOf(t *testing.T, pid int) (u usage) {
+func usageOf(t *testing.T, pid int) usage {
 	const tick = 10 * time.Millisecond // USER_HZ is 100 on every Linux
 	stat, err1 := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
 	status, err2 := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
-	must(t, cmp.Or(err1, err2))
-	_, rest, _ := strings.Cut(string(stat), ") ")
-	_, peak, _ := strings.Cut(string(status), "VmHWM:")
-	var user, system, kB int
-	_, err1 = fmt.Sscan(strings.Join(strings.Fields(rest)[11:13], " "), &user, &system)
-	_, err2 = fmt.Sscan(peak, &kB)
 	must(t, err1, err2)
-	return usage{time.Duration(user+system) * tick, float64(kB) * 1024 / 1e6}
+	_, rest, _ := strings.Cut(string(stat), ") ")
+	number := func(text string) (n float64) {
+		_, err := fmt.Sscan(text, &n)
+		must(t, err)
+		return n
+	}
+	size := func(name string) float64 {
+		_, kB, _ := strings.Cut(string(status), name)
+		return number(kB) * 1024 / 1e6
+	}
+	user, system := number(strings.Fields(rest)[11]), number(strings.Fields(rest)[12])
+	return usage{time.Duration(user+system) * tick, size("VmHWM:"), size("RssFile:")}
 }

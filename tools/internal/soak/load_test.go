@@ -40,13 +40,13 @@ func TestLoad(t *testing.T) {
 	}
 	f := runTrials(t, &trial{devices: 10}, &trial{devices: 100}, &trial{devices: 1000})
 	small, middle, large := f[0], f[1], f[2]
-	time, memory := large.cores/middle.cores, large.gateway.peakMB/middle.gateway.peakMB
-	t.Logf("from 100 devices to 1,000, time grows %.1f-fold and memory %.1f-fold", time, memory)
+	cpu, memory := large.cores/middle.cores, large.gateway.peakMB/middle.gateway.peakMB
+	t.Logf("from 100 devices to 1,000, time grows %.1f-fold and memory %.1f-fold", cpu, memory)
 	for target, met := range map[string]bool{
-		"no missed frame":                             small.missed+middle.missed+large.missed == 0,
-		"10 devices in 2% of a core and 40 MB":        small.cores < 0.02 && small.gateway.peakMB < 40,
-		"1,000 devices in half a core and 100 MB":     large.cores < 0.5 && large.gateway.peakMB < 100,
-		"tenfold growth from 100 devices to thousand": time <= 10 && memory <= 10,
+		"no missed frame":                         small.missed+middle.missed+large.missed == 0,
+		"10 devices in 2% of a core and 40 MB":    small.cores < 0.02 && small.gateway.peakMB < 40,
+		"1,000 devices in half a core and 100 MB": large.cores < 0.5 && large.gateway.peakMB < 100,
+		"at most tenfold growth":                  cpu <= 10 && memory <= 10,
 	} {
 		if !met {
 			t.Errorf("not met: %s", target)
@@ -131,8 +131,8 @@ func (r reading) since(b reading) figures {
 
 func (f figures) describe(k *trial) string {
 	return fmt.Sprintf("%d devices, %d bad messages a second, %.0f s\n", k.devices, k.flood, f.seconds) +
-		fmt.Sprintf("gateway: %.0f frames, %.0f missed; %.2f%% of a core, at most %.1f MB resident; %.0f messages dropped a second; %.0f lines of log\n",
-			f.frames, f.missed, 100*f.cores, f.gateway.peakMB, f.dropped/f.seconds, f.logged) +
+		fmt.Sprintf("gateway: %.0f frames, %.0f missed; %.2f%% of a core, at most %.1f MB resident (%.1f of it the program's file); %.0f messages dropped a second; %.0f lines of log\n",
+			f.frames, f.missed, 100*f.cores, f.gateway.peakMB, f.gateway.fileMB, f.dropped/f.seconds, f.logged) +
 		fmt.Sprintf("devices: %.0f commands, %.0f after their frame's start, %.0f to sleep; %.1f slots a frame\n", f.commands, f.late, f.resting, f.offloads/f.frames) +
 		fmt.Sprintf("Mosquitto: %.2f%% of a core, %.1f MB", 100*f.brokerCores, f.broker.peakMB)
 }

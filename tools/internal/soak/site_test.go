@@ -82,7 +82,7 @@ func startSite(t *testing.T, model solver.Model, seed uint64, b broker, virtual 
 }
 
 func (s *site) onFrame(plan *scheduler.Plan) {
-	s.checker.plan(plan.Start, plan.Length, plan.WPT.Start, plan.WPT.Length)
+	s.checker.plan(plan.Start, plan.Length, plan.WPT.Start, plan.WPT.Length, plan.Guard)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, r := range plan.Heard {

@@ -45,9 +45,9 @@ type sample struct {
 const (
 	healLimit = 3 * time.Minute
 	judgeLag  = 3 * time.Second
-	// Growth beyond these, from the second quarter of a run to the last, is a leak.
-	heapSlack      = 512 << 10
-	goroutineSlack = 0
+	// heapSlack is the growth, from the second quarter of a run to the last, that is no leak. The
+	// emulators' own histories take some thousand frames to fill.
+	heapSlack = 512 << 10
 )
 
 // run returns the first failure, with the episode in which it came.
@@ -103,9 +103,11 @@ func (s *soak) check() error {
 		return frames.PlanError
 	case s.world.Work().WrongTasks > 0:
 		return errors.New("a device got a wrong result")
-	case uint64(v.late) > frames.Overruns:
+	case s.virtual && v.late > 0:
+		return fmt.Errorf("the pin fell %v after its window", v.worstLate)
+	case uint64(v.overran) > frames.Overruns:
 		// A real kernel can be late, but the gateway must know of it.
-		return fmt.Errorf("the pin fell up to %v after its window, %d times, and the gateway counted %d", v.worstLate, v.late, frames.Overruns)
+		return fmt.Errorf("the pin fell later than the guard %d times, and the gateway counted %d", v.overran, frames.Overruns)
 	case !s.virtual:
 	case frames.Missed+frames.Overruns > 0:
 		return fmt.Errorf("%d frames were missed, and %d switch-offs came late", frames.Missed, frames.Overruns)
@@ -178,7 +180,7 @@ func (s *soak) flat() error {
 	switch from, to := s.quarter(1), s.quarter(3); {
 	case to.heap > from.heap+heapSlack:
 		return fmt.Errorf("the heap grew from %d to %d bytes", from.heap, to.heap)
-	case to.goroutines > from.goroutines+goroutineSlack:
+	case to.goroutines > from.goroutines:
 		return fmt.Errorf("the goroutines grew from %d to %d", from.goroutines, to.goroutines)
 	case to.files > from.files:
 		return fmt.Errorf("the open files grew from %d to %d", from.files, to.files)
@@ -191,8 +193,8 @@ func (s *soak) report() string {
 	frames, journal, v := s.gateway.Stats(), s.gateway.JournalStats(), s.verdict
 	lines, _ := s.log.read()
 	fmt.Fprintf(&b, "%d frames, %d missed; %d episodes; %d lines of log\n", frames.Frames, frames.Missed, s.count, lines)
-	fmt.Fprintf(&b, "%d pulses, %d of them while no schedule could be published; %d ended over %v late, the worst by %v\n",
-		v.pulses, v.unpublished, v.late, s.checker.allowance, v.worstLate)
+	fmt.Fprintf(&b, "%d pulses, %d of them while no schedule could be published; %d ended over %v late (%d past their frame's guard), the worst by %v\n",
+		v.pulses, v.unpublished, v.late, s.checker.allowance, v.overran, v.worstLate)
 	fmt.Fprintf(&b, "journal: %d frames written, %d lost, %.1f MB\n", journal.Frames, journal.LostFrames, float64(journal.Bytes)/1e6)
 	for q := 0; q < 4 && len(s.samples) > 0; q++ {
 		m := s.quarter(q)

@@ -14,6 +14,7 @@ type span struct{ from, to time.Time }
 // window is a frame, and the part of it in which the pin may be high.
 type window struct {
 	frame, pin span
+	guard      time.Duration // of a planned frame; it grows after a late switch-off
 }
 
 // verdict is what the checker has seen so far.
@@ -21,6 +22,7 @@ type verdict struct {
 	pulses      int
 	unpublished int // their schedule reached no broker, so they were held to the gateway's plan
 	late        int // ended later than the allowance
+	overran     int // ended later than their own frame's guard as well
 	worstLate   time.Duration
 	breach      error // the first pulse that began outside its window
 }
@@ -72,10 +74,12 @@ func (c *checker) publish(payload []byte, onCalendar func(date, guess time.Time)
 }
 
 // plan notes a frame as the gateway planned it, which counts only if it was not published.
-func (c *checker) plan(start time.Time, length, wptStart, wptLength time.Duration) {
+func (c *checker) plan(start time.Time, length, wptStart, wptLength, guard time.Duration) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.planned = append(c.planned, c.window(start, length, wptStart, wptLength))
+	w := c.window(start, length, wptStart, wptLength)
+	w.guard = guard
+	c.planned = append(c.planned, w)
 }
 
 func (c *checker) window(start time.Time, length, wptStart, wptLength time.Duration) window {
@@ -125,6 +129,9 @@ func (c *checker) judgePulse(p span) {
 	default:
 		if c.worstLate = max(c.worstLate, late); late > c.allowance {
 			c.late++
+			if i := slices.IndexFunc(c.planned, holds); i < 0 || late > c.planned[i].guard+c.early {
+				c.overran++
+			}
 		}
 	}
 }
