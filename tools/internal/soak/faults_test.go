@@ -14,6 +14,7 @@ import (
 
 	"github.com/wpmec/wpmec/drivers/hostemu"
 	"github.com/wpmec/wpmec/drivers/sx1276/sx1276emu"
+	"github.com/wpmec/wpmec/firmware/config"
 	"github.com/wpmec/wpmec/mqtt/mqtttest"
 )
 
@@ -88,6 +89,16 @@ func inRadio(name string, f sx1276emu.Faults) fault {
 	return once("radio", name, func(s *site, _ *rand.Rand) { s.world.Bench.Radio.SetFaults(f) })
 }
 
+// onReload is no fault, but devices must follow it amid those that are.
+func onReload(name string, change func(*config.Config, *rand.Rand)) fault {
+	return fault{"reload", name, func(s *site, r *rand.Rand) func() {
+		changed := *s.config
+		change(&changed, r)
+		must(s.t, s.gateway.Reload(&changed))
+		return func() { must(s.t, s.gateway.Reload(s.config)) }
+	}}
+}
+
 var faults = []fault{
 	whileSet("broker", "restarts", func(s *site, on bool) { s.broker.setDown(on) }),
 	whileSet("broker", "stalls", func(s *site, on bool) { s.broker.setStalled(on) }),
@@ -112,6 +123,13 @@ var faults = []fault{
 		s.world.Bench.Air.SetLoss(r.Float64(), r.Float64()/2)
 		return func() { s.world.Bench.Air.SetLoss(0, 0) }
 	}},
+	onReload("drops a device", func(c *config.Config, r *rand.Rand) {
+		i := r.IntN(siteDevices)
+		c.Devices = slices.Delete(slices.Clone(c.Devices), i, i+1)
+	}),
+	onReload("changes the frame", func(c *config.Config, r *rand.Rand) {
+		c.Gateway.Frame -= time.Duration(1+r.IntN(100)) * time.Millisecond
+	}),
 }
 
 // between returns a time that is spread evenly on a logarithmic scale.
@@ -129,9 +147,15 @@ type strike struct {
 // episode is one to three faults of different parts, which may overlap.
 type episode []strike
 
+// Now and then an episode is long enough for queues to fill, and for devices to give up.
+const longEvery, longFactor = 101, 60
+
 // newEpisode depends on its arguments alone. Any len(from) episodes in a row hold every fault.
 func newEpisode(from []fault, seed uint64, n int, longest time.Duration) episode {
 	r := rand.New(rand.NewPCG(seed, uint64(n)))
+	if n%longEvery == longEvery-1 {
+		longest *= longFactor
+	}
 	var e episode
 	for f, tries := from[n%len(from)], 1+r.IntN(3); tries > 0; f, tries = from[r.IntN(len(from))], tries-1 {
 		if !e.touches(f.part) {

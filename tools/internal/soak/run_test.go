@@ -23,10 +23,12 @@ var (
 	models = []solver.Model{solver.PaperModel, solver.FieldModel}
 )
 
+const healLimit = 3 * time.Minute
+
 func TestVirtualSoak(t *testing.T) {
 	for _, model := range models {
 		t.Run(model.String(), func(t *testing.T) {
-			s := &soak{seed: *seed, first: *first, faults: faults, length: time.Duration(*frames) * siteFrame, longest: 30 * time.Second}
+			s := &soak{seed: *seed, first: *first, faults: faults, limit: healLimit, length: time.Duration(*frames) * siteFrame, longest: 30 * time.Second}
 			if *frames == 0 {
 				s.length, s.longest = 5*time.Minute, 9*time.Second
 			}
@@ -44,7 +46,7 @@ func TestRealSoak(t *testing.T) {
 	}
 	for _, model := range models {
 		t.Run(model.String(), func(t *testing.T) {
-			s := &soak{seed: *seed, first: *first, faults: faults, length: *runFor, longest: 15 * time.Second}
+			s := &soak{seed: *seed, first: *first, faults: faults, limit: healLimit, length: *runFor, longest: 15 * time.Second}
 			s.site = startSite(t, model, s.seed, realBroker{mqtttest.StartMosquitto(t, need.Tool(t, "mosquitto"))}, false)
 			s.runOrFail(t)
 		})

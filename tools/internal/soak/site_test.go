@@ -28,6 +28,7 @@ const (
 
 // site is a gateway that runs from a soak's start to its end, with all that a fault can touch.
 type site struct {
+	t        *testing.T
 	config   *config.Config
 	broker   broker
 	world    *world.World
@@ -38,7 +39,7 @@ type site struct {
 	log      lineCounter
 
 	diskFull, diskStalled atomic.Bool
-	schedules             atomic.Int64
+	schedules, writes     atomic.Int64 // writes: to the journal
 
 	mu    sync.Mutex
 	heard map[string]time.Time // by device, while the gateway holds it to be online
@@ -49,7 +50,7 @@ func startSite(t *testing.T, model solver.Model, seed uint64, b broker, virtual 
 	c := world.NewConfig(model, siteFrame, world.Names(siteDevices))
 	c.Gateway.StateDir = t.TempDir()
 	c.Journal.MaxSize = 2e6 // so that old frames are deleted too
-	s := &site{config: c, broker: b, heard: map[string]time.Time{}}
+	s := &site{t: t, config: c, broker: b, heard: map[string]time.Time{}}
 	s.calendar.origin = time.Now()
 	s.checker.startup, s.checker.early, s.checker.allowance = c.Transmitter.Startup, time.Microsecond, time.Microsecond
 	var clock scheduler.Clock = virtualClock{calendar: &s.calendar}
@@ -96,6 +97,7 @@ func (s *site) onFrame(plan *scheduler.Plan) {
 }
 
 func (s *site) disk() error {
+	s.writes.Add(1)
 	for s.diskStalled.Load() {
 		time.Sleep(100 * time.Millisecond)
 	}

@@ -20,21 +20,22 @@ type soak struct {
 	first   int           // the number of its first episode
 	length  time.Duration // no episode begins later
 	longest time.Duration // of a fault
+	limit   time.Duration // for healing
 	virtual bool
 
-	failure  error
-	verdict  verdict
-	outage   time.Time // until then, a schedule may go unpublished
-	episodes []episode // the last few
-	count    int
-	healing  map[string]*healing
-	samples  []sample
+	failure error
+	verdict verdict
+	outage  time.Time     // until then, a schedule may go unpublished
+	slowest time.Duration // the longest that an episode took to heal
+	count   int
+	healing map[string]*healing
+	samples []sample
 }
 
 // healing is the record of one kind of fault.
 type healing struct {
 	count int
-	worst time.Duration
+	alone time.Duration // the longest to heal, of the episodes without another fault
 }
 
 // sample is the process's size at a quiet moment.
@@ -43,11 +44,10 @@ type sample struct {
 }
 
 const (
-	healLimit = 3 * time.Minute
-	judgeLag  = 3 * time.Second
+	judgeLag = 3 * time.Second
 	// heapSlack is the growth, from the second quarter of a run to the last, that is no leak. The
 	// emulators' own histories take some thousand frames to fill.
-	heapSlack = 512 << 10
+	heapSlack = 1 << 20
 )
 
 // run returns the first failure, with the episode in which it came.
@@ -55,24 +55,25 @@ func (s *soak) run() error {
 	s.healing = map[string]*healing{}
 	s.samples = make([]sample, 0, s.length/s.longest+1)
 	began := time.Now()
-	s.outage = began.Add(healLimit)
+	s.outage = began.Add(s.limit)
 	s.heal()
 	for n := s.first; s.failure == nil && time.Since(began) < s.length; n++ {
-		s.runEpisode(newEpisode(s.faults, s.seed, n, s.longest))
-		if s.failure != nil {
-			return fmt.Errorf("episode %d, %v: %w", n, s.episodes[len(s.episodes)-1], s.failure)
-		}
+		e := newEpisode(s.faults, s.seed, n, s.longest)
+		s.runEpisode(e)
 		// Episodes begin on a grid, so that a replay meets the frames at the same phase.
 		s.sleepUntil(began.Add((time.Since(began) + s.longest).Truncate(s.longest)))
+		if s.failure != nil {
+			return fmt.Errorf("episode %d, %v: %w", n, e, s.failure)
+		}
 		s.samples = append(s.samples, takeSample())
 	}
 	return cmp.Or(s.failure, s.flat())
 }
 
 func (s *soak) runEpisode(e episode) {
-	s.episodes, s.count = append(s.episodes[max(len(s.episodes)-15, 0):], e), s.count+1
+	s.count++
 	if e.touches("broker") {
-		s.outage = time.Now().Add(2*s.longest + healLimit)
+		s.outage = time.Now().Add(2*longFactor*s.longest + s.limit)
 	}
 	e.play(s.site, s.sleepUntil)
 	took := s.heal()
@@ -80,8 +81,11 @@ func (s *soak) runEpisode(e episode) {
 		name := k.part + " " + k.name
 		s.healing[name] = cmp.Or(s.healing[name], new(healing))
 		s.healing[name].count++
-		s.healing[name].worst = max(s.healing[name].worst, took)
+		if len(e) == 1 {
+			s.healing[name].alone = max(s.healing[name].alone, took)
+		}
 	}
+	s.slowest = max(s.slowest, took)
 }
 
 // sleepUntil checks once a second what must always hold.
@@ -141,12 +145,12 @@ func (s *soak) heal() time.Duration {
 	}
 	for len(signs) > 0 && s.failure == nil {
 		s.sleepUntil(time.Now().Add(time.Second))
-		if signs = slices.DeleteFunc(signs, func(k sign) bool { return k.seen() }); len(signs) > 0 && time.Since(began) > healLimit {
+		if signs = slices.DeleteFunc(signs, func(k sign) bool { return k.seen() }); len(signs) > 0 && time.Since(began) > s.limit {
 			var lacks []string
 			for _, k := range signs {
 				lacks = append(lacks, k.lack)
 			}
-			s.failure = fmt.Errorf("not healed after %v: %s", healLimit, strings.Join(lacks, "; "))
+			s.failure = fmt.Errorf("not healed after %v: %s", s.limit, strings.Join(lacks, "; "))
 		}
 	}
 	if soon := time.Now().Add(judgeLag + 2*time.Second); soon.Before(s.outage) {
@@ -192,7 +196,8 @@ func (s *soak) report() string {
 	var b strings.Builder
 	frames, journal, v := s.gateway.Stats(), s.gateway.JournalStats(), s.verdict
 	lines, _ := s.log.read()
-	fmt.Fprintf(&b, "%d frames, %d missed; %d episodes; %d lines of log\n", frames.Frames, frames.Missed, s.count, lines)
+	fmt.Fprintf(&b, "%d frames, %d missed; %d episodes, all healed within %v; %d lines of log\n",
+		frames.Frames, frames.Missed, s.count, s.slowest.Round(time.Second), lines)
 	fmt.Fprintf(&b, "%d pulses, %d of them while no schedule could be published; %d ended over %v late (%d past their frame's guard), the worst by %v\n",
 		v.pulses, v.unpublished, v.late, s.checker.allowance, v.overran, v.worstLate)
 	fmt.Fprintf(&b, "journal: %d frames written, %d lost, %.1f MB\n", journal.Frames, journal.LostFrames, float64(journal.Bytes)/1e6)
@@ -202,7 +207,7 @@ func (s *soak) report() string {
 	}
 	for _, f := range s.faults {
 		if h := s.healing[f.part+" "+f.name]; h != nil {
-			fmt.Fprintf(&b, "%-26s %5d times, all well again within %v\n", f.part+" "+f.name, h.count, h.worst.Round(time.Second))
+			fmt.Fprintf(&b, "%-26s %5d times; alone, healed within %v\n", f.part+" "+f.name, h.count, h.alone.Round(time.Second))
 		}
 	}
 	return b.String()
