@@ -14,6 +14,7 @@ import (
 
 	"golang.org/x/term"
 
+	"github.com/wpmec/wpmec/drivers/tx91501"
 	"github.com/wpmec/wpmec/mqtt"
 )
 
@@ -166,6 +167,8 @@ func (s *liveState) writeSummary(out io.Writer) {
 
 func (s *liveState) transmitterText() string {
 	switch {
+	case strings.HasPrefix(s.Trip, string(tx91501.StuckOn)) || strings.HasPrefix(s.Trip, string(tx91501.PinFault)):
+		return "TRIPPED, but it may still be radiating, so unplug it: " + s.Trip
 	case s.Trip != "":
 		return "TRIPPED, and off until it is reset: " + s.Trip
 	case s.Paused:

@@ -70,6 +70,7 @@ func TestStatusDistrustsWhatAnswers(t *testing.T) {
 		exit       int
 	}{
 		{"<html>", "not a wpmec gateway", 1},
+		{`{"v":1,"gateway":{"id":"lab"},"trip":"stuck_on: it draws 1 A"}`, "unplug it", 0},
 		{`{"v":2}`, "upgrade", 1},
 		{`{"v":1,"error":"add that name"}`, "refuses: add that name", 1},
 		{`{"v":1,"gateway":{"id":"lab"},"trip":"a\u001b[2Jb"}`, "TRIPPED, and off until it is reset: a [2Jb", 0},

@@ -66,5 +66,11 @@ export const counted = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
  */
 export const modeOf = (device) => (device.state === "offline" ? "offline" : device.mode);
 
+/**
+ * Says whether a trip is one after which the transmitter may not have gone off.
+ * @param {string} trip
+ */
+export const mayRadiate = (trip) => /^(stuck_on|pin)\b/.test(trip);
+
 /** @param {string} text */
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);

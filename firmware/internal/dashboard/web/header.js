@@ -1,7 +1,7 @@
 // The gateway's name, its health, the banners, and the controls that concern it all.
 import { control } from "./api.js";
 import { byId, html, setText } from "./dom.js";
-import { age, counted } from "./format.js";
+import { age, counted, mayRadiate } from "./format.js";
 
 const joinSeconds = 120;
 /** For so many seconds after its start, a gateway without frames or a broker is not at fault. */
@@ -43,7 +43,8 @@ export function showHeader(s) {
 
   banner("lost", false, "", "");
   banner("stuck", !s.running && !starting, "Frames are not running.", "The frame loop has shown no life for over 2 s.");
-  banner("tripped", s.trip !== "", "The transmitter has tripped,", `and stays off until it is reset (${s.trip}).`);
+  const aftermath = mayRadiate(s.trip) ? "but may still be radiating: unplug it" : "and stays off until it is reset";
+  banner("tripped", s.trip !== "", "The transmitter has tripped,", `${aftermath} (${s.trip}).`);
   banner("unplanned", s.plan_error !== "", "Frames cannot be planned,", `so the transmitter is off: ${s.plan_error}`);
   banner("paused", s.paused, "Paused.", "The transmitter is off until you resume, also after a restart.");
   banner("brokerless", !s.broker.connected && !starting, "The broker cannot be reached.", "MQTT devices get no schedules. The gateway keeps trying.");

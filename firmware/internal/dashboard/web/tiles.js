@@ -1,6 +1,6 @@
 // The row of headline figures.
 import { byId, html, setChildren } from "./dom.js";
-import { count, counted, modeOf, percent, si } from "./format.js";
+import { count, counted, mayRadiate, modeOf, percent, si } from "./format.js";
 
 /** @typedef {{value: string, lines: (string | false)[], tone?: string}} Tile */
 
@@ -55,7 +55,7 @@ function rate({ schedule, gateway, devices }) {
 function transmitter({ transmitter: t, schedule, paused, trip }) {
   const past = t ? `${si(t.radiated_j, "J")} so far, ${counted(t.trips, "trip")}` : "";
   const share = schedule ? schedule.wpt.length_us / schedule.length_us : 0;
-  if (trip) return { value: "Tripped", tone: "bad", lines: [t?.on ? "its pin is still high" : "off until it is reset", past] };
+  if (trip) return { value: "Tripped", tone: "bad", lines: [mayRadiate(trip) ? "it may still radiate" : "off until it is reset", past] };
   if (!t) return { value: "None", lines: ["a dry run", "nothing is radiated"] };
   if (paused) return { value: "Off", tone: "warn", lines: ["paused", past] };
   if (share === 0) return { value: "Off", lines: ["no power in this frame", past] };
