@@ -68,6 +68,9 @@ func (s *securedSite) python(pattern string, args ...string) {
 }
 
 func TestEveryClientWarnsOfAPasswordInClear(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it starts a process for each client")
+	}
 	s := newSecuredSite(t, false)
 	s.broker = mqtttest.StartMosquitto(t, need.Tool(t, "mosquitto"))
 	// 0.0.0.0 reaches the test's broker over loopback, and looks like another machine.

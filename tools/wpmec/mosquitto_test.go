@@ -239,6 +239,9 @@ func TestStrangersAreRefused(t *testing.T) {
 }
 
 func TestEveryClientWorksOnTheSecuredBroker(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it starts a process for each client")
+	}
 	forEachLogin(t, func(t *testing.T, s *securedSite) {
 		s.serve("--config", "wpmec.toml")
 		as := func(user string, args ...string) []string {
