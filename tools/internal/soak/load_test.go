@@ -60,6 +60,8 @@ func TestFlood(t *testing.T) {
 	}
 	if f := runTrials(t, &trial{devices: 1000, flood: 20_000})[0]; f.missed > 0 {
 		t.Error("the flood cost frames")
+	} else if f.dropped/f.seconds < 19_000 {
+		t.Error("the flood did not reach the gateway in full: the machine is too slow or too busy for this test")
 	}
 }
 

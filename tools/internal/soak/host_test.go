@@ -7,7 +7,12 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
+
+	"github.com/wpmec/wpmec/firmware/gateway"
+	"github.com/wpmec/wpmec/tools/internal/world"
+	"github.com/wpmec/wpmec/tools/internal/world/worldtest"
 )
 
 // A Pi's card wears with every write.
@@ -64,4 +69,26 @@ func TestLastingFaultsAreLoggedOnceAMinute(t *testing.T) {
 			t.Errorf("%d lines were logged, ending in\n%s", lines-before, strings.Join(last, ""))
 		}
 	})
+}
+
+// A Pi has no battery-backed clock, so after a power cut its date is earlier than before.
+func TestDevicesFollowAGatewayThatRestartsOnAnotherDate(t *testing.T) {
+	for _, model := range models {
+		synctest.Test(t, func(t *testing.T) {
+			date := &calendar{origin: time.Now()}
+			rig := worldtest.Start(t, worldtest.Options{Gateway: gateway.Options{
+				Config: world.NewConfig(model, time.Second, world.Names(1)), Clock: virtualClock{calendar: date},
+			}})
+			for _, offset := range []time.Duration{0, -72 * time.Hour, 72 * time.Hour} {
+				rig.StopGateway()
+				date.set(offset)
+				rig.StartGateway()
+				time.Sleep(time.Minute) // any earlier command has run out
+				before := rig.World.Work().Bits()
+				if time.Sleep(30 * time.Second); rig.World.Work().Bits() == before {
+					t.Errorf("%v: with the date off by %v, nothing is computed", model, offset)
+				}
+			}
+		})
+	}
 }
