@@ -85,6 +85,8 @@ func (r *release) contents(stage string) (c files.Contents, err error) {
 	add("deploy/debian/lintian-overrides", "/usr/share/lintian/overrides/wpmec", 0o644)
 	add("deploy/mosquitto/certificate", "/usr/share/wpmec/certificate", 0o755)
 	add("firmware/device/python/device.py", docs+"examples/device.py", 0o644)
+	add("deploy/monitoring/alerts.yml", docs+"examples/alerts.yml", 0o644)
+	add("deploy/monitoring/grafana.json", docs+"examples/grafana.json", 0o644)
 	// The default state_dir is "state" beside the config, where the service may not write.
 	add("/var/lib/wpmec", "/etc/wpmec/state", 0o777).Type = files.TypeSymlink
 	err = fs.WalkDir(os.DirFS("docs"), ".", func(path string, d fs.DirEntry, err error) error {

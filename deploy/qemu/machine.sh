@@ -1,4 +1,5 @@
-# shellcheck shell=bash
+#!/usr/bin/env bash
+# Sourced by image and run.
 
 # machine SECONDS DIR KERNEL_ARGS QEMU_ARG... runs the kernel in DIR on the drive named disk, until it
 # powers off or panics. The guest has no network card, and its console is standard output.
