@@ -58,10 +58,15 @@ func TestFlood(t *testing.T) {
 	if *runFor == 0 {
 		t.Skip("it needs -for")
 	}
-	if f := runTrials(t, &trial{devices: 1000, flood: 20_000})[0]; f.missed > 0 {
-		t.Error("the flood cost frames")
-	} else if f.dropped/f.seconds < 19_000 {
-		t.Error("the flood did not reach the gateway in full: the machine is too slow or too busy for this test")
+	for _, devices := range []int{10, 1000} {
+		t.Run(fmt.Sprint(devices, " devices"), func(t *testing.T) {
+			const rate = 20_000
+			if f := runTrials(t, &trial{devices: devices, flood: rate})[0]; f.missed > 0 {
+				t.Error("the flood cost frames")
+			} else if f.dropped/f.seconds < 0.95*rate {
+				t.Error("the flood did not reach the gateway in full: the machine is too slow or too busy for this test")
+			}
+		})
 	}
 }
 
