@@ -59,7 +59,8 @@ func New(o Options) *Metrics {
 
 // Handler serves /metrics.
 func (m *Metrics) Handler() http.Handler {
-	return promhttp.HandlerFor(m.Registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes})
+	// A compressor would take a megabyte for each scrape, to shorten a page of some 20 kB.
+	return promhttp.HandlerFor(m.Registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes, DisableCompression: true})
 }
 
 // Finished takes in a plan with its outcome. It allocates nothing while the devices stay the same.
