@@ -45,8 +45,8 @@ type sample struct {
 
 const (
 	judgeLag = 3 * time.Second
-	// heapSlack is the growth, from the second quarter of a run to the last, that is no leak. The
-	// emulators' own histories take some thousand frames to fill.
+	// heapSlack is the growth, from the second quarter of a run to the last, that is no leak: bounded
+	// histories and buffers take thousands of frames to fill.
 	heapSlack = 1 << 20
 )
 
