@@ -33,7 +33,9 @@ func program(t *testing.T) string {
 	}
 	path := filepath.Join(t.TempDir(), "wpmec")
 	build := exec.Command("go", "build", "-ldflags=-s -w", "-o", path, "../../wpmec")
-	build.Env = append(os.Environ(), "CGO_ENABLED=0") // as in the packages
+	if *runFor > 0 {
+		build.Env = append(os.Environ(), "CGO_ENABLED=0") // as in the packages; it can mean compiling everything anew
+	}
 	if out, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, out)
 	}
