@@ -17,7 +17,7 @@ const Embedded = "embedded"
 
 // MQTT is the [mqtt] section.
 type MQTT struct {
-	Broker       string        `toml:"broker" help:"tcp://HOST:PORT, or ssl://HOST:PORT for TLS; or \"embedded\" for a broker inside the gateway."`
+	Broker       string        `toml:"broker" help:"tcp://HOST:PORT, or tls://HOST:PORT for TLS; or \"embedded\" for a broker inside the gateway."`
 	Listen       string        `toml:"listen" help:"The embedded broker's address, on loopback only."`
 	ClientID     string        `toml:"client_id" help:"\"\" derives one from the gateway's id and this machine. Clients that share an id evict each other."`
 	Username     string        `toml:"username" help:"The name to log in with; \"\" for none."`
@@ -62,7 +62,7 @@ func (m *MQTT) checkBroker(s scope) {
 	}
 	u, err := url.Parse(m.Broker)
 	if err != nil || u.Hostname() == "" || !slices.Contains(slices.Concat(clearSchemes, tlsSchemes), u.Scheme) {
-		s.errorf("broker", `is %q, but must be like "tcp://127.0.0.1:1883" or "ssl://host:8883", or be %q`, m.Broker, Embedded)
+		s.errorf("broker", `is %q, but must be like "tcp://127.0.0.1:1883" or "tls://host:8883", or be %q`, m.Broker, Embedded)
 		return
 	}
 	if port, err := strconv.ParseUint(u.Port(), 10, 16); err != nil || port == 0 {
@@ -75,10 +75,10 @@ func (m *MQTT) checkBroker(s scope) {
 		return
 	}
 	if m.CAFile != "" || m.CertFile != "" {
-		s.errorf("broker", "is %q, which has no TLS, but certificates are given: use ssl://", m.Broker)
+		s.errorf("broker", "is %q, which has no TLS, but certificates are given: use tls://", m.Broker)
 	}
 	if (mqtt.Options{Broker: m.Broker, Username: m.Username}).InClear() {
-		s.warnf("broker", "the credentials cross the network to %s in clear: use ssl://", u.Hostname())
+		s.warnf("broker", "the credentials cross the network to %s in clear: use tls://", u.Hostname())
 	}
 }
 

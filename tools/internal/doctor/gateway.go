@@ -51,7 +51,7 @@ func writable(dir string) error {
 	return errors.Join(f.Close(), os.Remove(f.Name()))
 }
 
-// checkTimer waits as the frame loop does, but without its real-time priority.
+// checkTimer times an ordinary goroutine, which lacks the frame loop's own thread and real-time priority.
 func (d *doctor) checkTimer() {
 	late := make([]time.Duration, 200)
 	for i := range late {

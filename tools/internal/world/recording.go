@@ -10,13 +10,11 @@ import (
 	"time"
 
 	"github.com/wpmec/wpmec/firmware/config"
+	"github.com/wpmec/wpmec/mqtt"
 	"github.com/wpmec/wpmec/tools/internal/table"
 )
 
-const (
-	maxGains = 4 << 20 // in a recording, which is held in memory
-	maxID    = 32
-)
+const maxGains = 4 << 20 // in a recording, which is held in memory
 
 // Recording is channels as they were measured. It starts again after its last frame.
 type Recording struct {
@@ -60,7 +58,7 @@ func idsFor(names []string) []string {
 	ids := make([]string, len(names))
 	for i, name := range names {
 		id := strings.Trim(notInID.ReplaceAllString(name, "-"), "-")
-		if id == "" || len(id) > maxID || slices.Contains(ids[:i], id) {
+		if mqtt.CheckName(id) != nil || slices.Contains(ids[:i], id) {
 			return Names(len(names))
 		}
 		ids[i] = id

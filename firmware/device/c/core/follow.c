@@ -82,7 +82,7 @@ static void hear_results(void)
 	}
 }
 
-/* Acts on the beacon that was just heard-> One for another session is an invitation, and draws only a report. */
+/* Acts on the beacon that was just heard. One for another session is an invitation, and draws only a report. */
 static void answer(void)
 {
 	const struct wp_beacon *b = &heard->beacon;
