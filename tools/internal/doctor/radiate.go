@@ -19,7 +19,9 @@ func (b *beam) radiate(kill Check) {
 		if b.t.HeartbeatPin != "" && !b.stuck {
 			b.add(b.heartbeatCheck())
 		}
-		b.add(kill)
+		if kill.Status != Fail {
+			b.add(kill)
+		}
 	}
 	if b.Aim != nil && b.tx.State().Trip.Cause == "" && !b.stuck {
 		b.aim()

@@ -28,6 +28,9 @@ func (d *doctor) checkTransmitter(s *sensors) {
 	// The victim goes first: some kernels give a pin to one process only, until that ends.
 	b := &beam{doctor: d, sensors: s, t: t, frozen: new(atomic.Bool), until: d.Clock.Now().Add(d.Radiate)}
 	kill := b.killCheck()
+	if kill.Status == Fail {
+		defer d.add(kill) // however far the other checks get
+	}
 	on := d.Board
 	if t.HeartbeatPin != "" {
 		on = gated{d.Board, b.frozen, t.HeartbeatPin}
@@ -35,9 +38,6 @@ func (d *doctor) checkTransmitter(s *sensors) {
 	parts, err := board.Open(transmitterAlone(d.Config), on, d.Clock)
 	if err != nil {
 		d.add(refused("transmitter", err))
-		if kill.Status == Fail {
-			d.add(kill)
-		}
 		return
 	}
 	defer parts.Close()
