@@ -92,7 +92,7 @@ func (g *Gateway) counts() metrics.Counts {
 		c.Radio, c.Link = new(g.parts.Radio.Stats()), new(g.link.Stats())
 	}
 	if g.recording != nil {
-		c.Journal = new(metrics.Journal(g.JournalStats()))
+		c.Journal = new(g.JournalStats())
 	}
 	return c
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/wpmec/wpmec/firmware/config"
+	"github.com/wpmec/wpmec/firmware/internal/journal"
 	"github.com/wpmec/wpmec/firmware/internal/metrics"
 	"github.com/wpmec/wpmec/mqtt"
 	"github.com/wpmec/wpmec/scheduler"
@@ -53,12 +54,12 @@ type state struct {
 		Running int    `json:"running"`
 		Workers int    `json:"workers"`
 	} `json:"tasks"`
-	Journal  *metrics.Journal `json:"journal"`
-	Drops    []metrics.Drop   `json:"drops"`
-	Joining  joining          `json:"joining"`
-	Schedule *schedule        `json:"schedule"`
-	Devices  []device         `json:"devices"`
-	Events   []Event          `json:"events"`
+	Journal  *journal.Stats `json:"journal"`
+	Drops    []metrics.Drop `json:"drops"`
+	Joining  joining        `json:"joining"`
+	Schedule *schedule      `json:"schedule"`
+	Devices  []device       `json:"devices"`
+	Events   []Event        `json:"events"`
 }
 
 type transmitter struct {

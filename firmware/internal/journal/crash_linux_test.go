@@ -87,7 +87,7 @@ func TestAKillLosesAtMostTheLastBatch(t *testing.T) {
 		v.follow(func() bool { return v.given >= frames })
 		time.Sleep(time.Duration(rng.IntN(2000)) * time.Microsecond)
 		v.kill()
-		if _, err := os.Stat(filepath.Join(dir, File)); err != nil && v.written == 0 {
+		if _, err := os.Stat(filepath.Join(dir, fileName)); err != nil && v.written == 0 {
 			continue
 		}
 		var kept []uint64

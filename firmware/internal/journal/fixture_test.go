@@ -162,7 +162,7 @@ func read(t testing.TB, path string) (all []content) {
 func verify(t testing.TB, dir string) []content {
 	t.Helper()
 	all := read(t, dir)
-	db, err := connectReadOnly(filepath.Join(dir, File))
+	db, err := connectReadOnly(filepath.Join(dir, fileName))
 	must(t, err)
 	defer db.Close()
 	var verdict string
@@ -182,7 +182,7 @@ func verify(t testing.TB, dir string) []content {
 // edit changes a journal as another program would.
 func edit(t testing.TB, dir, statements string) {
 	t.Helper()
-	db, err := sql.Open("sqlite", filepath.Join(dir, File))
+	db, err := sql.Open("sqlite", filepath.Join(dir, fileName))
 	must(t, err)
 	_, err = db.Exec(statements)
 	must(t, err)

@@ -77,7 +77,7 @@ type Reader struct {
 // Open opens the journal in a state directory, or the file of one.
 func Open(path string) (*Reader, error) {
 	if info, err := os.Stat(path); err == nil && info.IsDir() {
-		path = filepath.Join(path, File)
+		path = filepath.Join(path, fileName)
 	}
 	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("there is no journal at %s: %w", path, fs.ErrNotExist)

@@ -40,16 +40,16 @@ type Options struct {
 	Disk     func() error // if set, it is called before each write, and its error is the write's
 }
 
-// Stats are a recorder's counts since its start.
+// Stats are a recorder's counts since its start. Their JSON names are promised, in /api/state.
 type Stats struct {
-	Frames     uint64 // written
-	Waiting    int    // frames in memory
-	LostFrames uint64
-	LostEvents uint64
-	Errors     uint64 // writes that failed or stalled
-	SetAside   uint64 // damaged files
-	Bytes      int64  // the file's size
-	Fault      string // why nothing is being written; "" while all is well
+	Frames     uint64 `json:"frames"`         // written
+	Waiting    int    `json:"waiting_frames"` // in memory
+	LostFrames uint64 `json:"lost_frames"`
+	LostEvents uint64 `json:"lost_events"`
+	Errors     uint64 `json:"errors"`    // writes that failed or stalled
+	SetAside   uint64 `json:"set_aside"` // damaged files
+	Bytes      int64  `json:"bytes"`     // the file's size
+	Fault      string `json:"fault"`     // why nothing is being written; "" while all is well
 }
 
 // Recorder records one start of a gateway. Its methods are safe for concurrent use, and none but Run
@@ -93,8 +93,8 @@ type summary struct {
 // New returns a recorder. Its one error is a journal of a newer version; a disk's faults can pass, and
 // show in [Recorder.Stats].
 func New(o Options) (*Recorder, error) {
-	r := &Recorder{options: o, path: filepath.Join(o.Dir, File), wake: make(chan struct{}, 1)}
-	if err := inspect(r.path, false); errors.Is(err, ErrNewer) {
+	r := &Recorder{options: o, path: filepath.Join(o.Dir, fileName), wake: make(chan struct{}, 1)}
+	if err := inspect(r.path, false); errors.Is(err, errNewer) {
 		return nil, fmt.Errorf("%s: %w", r.path, err)
 	}
 	r.SetConfig(o.Label, o.Config)

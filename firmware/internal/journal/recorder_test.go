@@ -3,6 +3,7 @@ package journal
 import (
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -86,13 +87,37 @@ func TestADeletedJournalBeginsAgain(t *testing.T) {
 		dir := t.TempDir()
 		s := newStation(t, Options{Dir: dir, Label: "office"}).start()
 		s.frames(12, time.Second)
-		must(t, os.Remove(filepath.Join(dir, File)))
+		must(t, os.Remove(filepath.Join(dir, fileName)))
 		s.frames(12, time.Second)
 		s.stop()
 		if all := verify(t, dir); len(all) != 1 || all[0].Label != "office" || len(all[0].frames) < 14 {
 			t.Errorf("%+v", all)
 		}
 	})
+}
+
+func TestAMovedJournalIsWholeAndItsSuccessorUnharmed(t *testing.T) {
+	for _, replaced := range []bool{false, true} {
+		samples, sample := copySample(t)
+		restored := verify(t, samples)
+		synctest.Test(t, func(t *testing.T) {
+			dir, away := t.TempDir(), t.TempDir()
+			s := newStation(t, Options{Dir: dir, Label: "office"}).start()
+			s.frames(12, time.Second)
+			must(t, os.Rename(filepath.Join(dir, fileName), filepath.Join(away, fileName)))
+			if replaced {
+				must(t, os.Rename(sample, filepath.Join(dir, fileName)))
+			} else {
+				restored = restored[:0]
+			}
+			s.frames(12, time.Second)
+			s.stop()
+			moved, next := verify(t, away), verify(t, dir)
+			if n := len(restored); len(moved) != 1 || len(next) != n+1 || !reflect.DeepEqual(next[:n], restored) || len(moved[0].frames)+len(next[n].frames) != 24 {
+				t.Errorf("replaced %v: the moved file has %+v, and the next %+v", replaced, moved, next)
+			}
+		})
+	}
 }
 
 func TestAReaderHoldsNoLockWhileItWaits(t *testing.T) {

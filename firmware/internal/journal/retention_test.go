@@ -65,7 +65,7 @@ func TestTheOldestGoUntilTheFileFits(t *testing.T) {
 			}
 			time.Sleep(time.Minute)
 			s.stop()
-			info, err := os.Stat(filepath.Join(dir, File))
+			info, err := os.Stat(filepath.Join(dir, fileName))
 			must(t, err)
 			return verify(t, dir), info.Size(), s.told()
 		}

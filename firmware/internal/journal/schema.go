@@ -12,8 +12,8 @@ import (
 	sqlite3 "modernc.org/sqlite/lib"
 )
 
-// File is the journal's name in the state directory.
-const File = "journal.db"
+// fileName is the journal's name in the state directory.
+const fileName = "journal.db"
 
 // applicationID marks an SQLite file as a journal: "wpmj".
 const applicationID = 0x77706d6a
@@ -68,8 +68,8 @@ CREATE TABLE events (
 CREATE INDEX events_by_run ON events (run);
 `}
 
-// ErrNewer marks a journal that a later wpmec wrote.
-var ErrNewer = errors.New("upgrade wpmec, or move the file away")
+// errNewer marks a journal that a later wpmec wrote.
+var errNewer = errors.New("upgrade wpmec, or move the file away")
 
 var errDamaged = errors.New("it is damaged")
 
@@ -112,7 +112,7 @@ func version(db *sql.DB, newest int) (v int, err error) {
 		return 0, err
 	}
 	if v > newest {
-		return 0, fmt.Errorf("it has version %d, and this wpmec reads up to %d: %w", v, newest, ErrNewer)
+		return 0, fmt.Errorf("it has version %d, and this wpmec reads up to %d: %w", v, newest, errNewer)
 	}
 	const together = "SELECT count(*), (SELECT * FROM pragma_user_version), (SELECT * FROM pragma_application_id) FROM sqlite_schema"
 	if err := db.QueryRow(together).Scan(&tables, &v, &id); err != nil {

@@ -20,7 +20,7 @@ func copySample(t *testing.T) (dir, file string) {
 	data, err := os.ReadFile("testdata/v1.db")
 	must(t, err)
 	dir = filepath.Join(t.TempDir(), "a b?c#d%20é") // none of it means anything in a URI
-	file = filepath.Join(dir, File)
+	file = filepath.Join(dir, fileName)
 	must(t, errors.Join(os.Mkdir(dir, 0o755), os.WriteFile(file, data, 0o644)))
 	return dir, file
 }
@@ -76,15 +76,15 @@ func TestANewerJournalIsRefusedUntouched(t *testing.T) {
 		left := t.TempDir()
 		must(t, errors.Join(os.CopyFS(left, os.DirFS(dir)), db.Close()))
 		snapshot := func() []byte {
-			main, _ := os.ReadFile(filepath.Join(left, File))
-			log, _ := os.ReadFile(filepath.Join(left, File+"-wal"))
+			main, _ := os.ReadFile(filepath.Join(left, fileName))
+			log, _ := os.ReadFile(filepath.Join(left, fileName+"-wal"))
 			return append(main, log...)
 		}
 		before := snapshot()
 		_, writeErr := New(Options{Dir: left, Calendar: time.Now})
 		_, readErr := Open(left)
 		for _, err := range []error{writeErr, readErr} {
-			if !errors.Is(err, ErrNewer) || !strings.Contains(err.Error(), "version 99") {
+			if !errors.Is(err, errNewer) || !strings.Contains(err.Error(), "version 99") {
 				t.Errorf("in the %s: %v", where, err)
 			}
 		}

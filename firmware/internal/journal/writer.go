@@ -128,6 +128,8 @@ func (w *writer) withStore(do func() error) (err error) {
 		}
 	}
 	if w.store != nil && w.store.moved() {
+		// SQLite would leave the log behind, to be lost, or applied to the file that took the name.
+		_, _ = w.store.db.Exec("PRAGMA wal_checkpoint(TRUNCATE)")
 		w.close()
 	}
 	if w.store == nil {

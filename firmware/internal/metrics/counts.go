@@ -6,6 +6,7 @@ import (
 
 	"github.com/wpmec/wpmec/drivers/sx1276"
 	"github.com/wpmec/wpmec/drivers/tx91501"
+	"github.com/wpmec/wpmec/firmware/internal/journal"
 	"github.com/wpmec/wpmec/firmware/internal/link"
 	"github.com/wpmec/wpmec/firmware/internal/tasks"
 	"github.com/wpmec/wpmec/mqtt"
@@ -24,19 +25,7 @@ type Counts struct {
 	Transmitter *tx91501.State
 	Radio       *sx1276.Stats
 	Link        *link.Stats
-	Journal     *Journal
-}
-
-// Journal is how recording goes.
-type Journal struct {
-	Frames     uint64 `json:"frames"` // recorded since the start
-	Waiting    int    `json:"waiting_frames"`
-	LostFrames uint64 `json:"lost_frames"`
-	LostEvents uint64 `json:"lost_events"`
-	Errors     uint64 `json:"errors"`
-	SetAside   uint64 `json:"set_aside"`
-	Bytes      int64  `json:"bytes"`
-	Fault      string `json:"fault"` // why it does not record now; "" if it does
+	Journal     *journal.Stats
 }
 
 // Drop counts the messages or packets that one part lost for one reason.

@@ -30,9 +30,7 @@ type Options struct {
 
 // Metrics follows a gateway's frames. Its methods are safe for concurrent use.
 type Metrics struct {
-	// Registry takes the collectors of further parts.
-	Registry *prometheus.Registry
-
+	registry      *prometheus.Registry
 	options       Options
 	solve         prometheus.Histogram
 	rising, falls prometheus.Observer
@@ -43,7 +41,7 @@ type Metrics struct {
 
 // New returns the metrics of a gateway, of its process and of the Go runtime.
 func New(o Options) *Metrics {
-	m := &Metrics{Registry: prometheus.NewRegistry(), options: o}
+	m := &Metrics{registry: prometheus.NewRegistry(), options: o}
 	m.solve = prometheus.NewHistogram(prometheus.HistogramOpts{
 		Namespace: namespace, Name: "solve_duration_seconds", Help: "The time of a frame's solve.",
 		Buckets: []float64{25e-6, 50e-6, 100e-6, 250e-6, 500e-6, 1e-3, 2.5e-3, 5e-3, 10e-3, 25e-3, 50e-3, 0.1, 0.25, 1},
@@ -53,14 +51,14 @@ func New(o Options) *Metrics {
 		Buckets: []float64{10e-6, 25e-6, 50e-6, 100e-6, 250e-6, 500e-6, 1e-3, 2e-3, 5e-3, 10e-3, 25e-3, 0.1},
 	}, []string{"edge"})
 	m.rising, m.falls = edges.WithLabelValues("on"), edges.WithLabelValues("off")
-	m.Registry.MustRegister(m.solve, edges, collector{m}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	m.registry.MustRegister(m.solve, edges, collector{m}, collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return m
 }
 
 // Handler serves /metrics.
 func (m *Metrics) Handler() http.Handler {
 	// A compressor would take a megabyte for each scrape, to shorten a page of some 20 kB.
-	return promhttp.HandlerFor(m.Registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes, DisableCompression: true})
+	return promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{MaxRequestsInFlight: maxScrapes, DisableCompression: true})
 }
 
 // Finished takes in a plan with its outcome. It allocates nothing while the devices stay the same.
