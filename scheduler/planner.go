@@ -7,6 +7,9 @@ import (
 	"github.com/wpmec/wpmec/solver"
 )
 
+// maxDoneBits bounds what a device may claim in one frame, so that no sum of them overflows.
+const maxDoneBits = 1e15
+
 // Planner turns reports into plans. It has no clock, and is not safe for concurrent use.
 // Once its plans have grown to their size, it allocates nothing.
 type Planner struct {
@@ -142,7 +145,7 @@ func (p *Planner) begin(plan *Plan) {
 		command := Command{
 			ID: d.ID, Link: d.Link, State: d.state, Mode: solver.Sleep, HoldFrames: 1,
 			Fresh:  plan.Frame >= d.heldUntil && (turn || d.Link != Air),
-			Weight: d.Solver.Weight, DoneBits: d.done.take(), Brownouts: int(min(d.brownouts.take(), 1e6)),
+			Weight: d.Solver.Weight, DoneBits: min(d.done.take(), maxDoneBits), Brownouts: int(min(d.brownouts.take(), 1e6)),
 		}
 		if uplink, _ := d.gains(); uplink.gain > 0 {
 			command.Gain, command.Age = uplink.gain, plan.Start.Sub(uplink.at)

@@ -7,9 +7,6 @@ import (
 	"github.com/wpmec/wpmec/solver"
 )
 
-// maxDoneBits bounds what a device may claim in one frame, so that no sum overflows.
-const maxDoneBits = 1e15
-
 // bitsPerByte converts to the unit that Prometheus asks for.
 const bitsPerByte = 8
 
@@ -24,7 +21,7 @@ type Totals struct {
 // Add adds a device's part of a frame.
 func (t *Totals) Add(c *scheduler.Command) {
 	t.PlannedBits += c.Bits
-	t.DoneBits += min(c.DoneBits, maxDoneBits)
+	t.DoneBits += c.DoneBits
 	t.Brownouts += uint64(c.Brownouts)
 }
 

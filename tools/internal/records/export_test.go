@@ -18,6 +18,7 @@ import (
 
 	"github.com/wpmec/wpmec/firmware/gateway"
 	"github.com/wpmec/wpmec/mqtt"
+	"github.com/wpmec/wpmec/mqtt/mqtttest"
 	"github.com/wpmec/wpmec/scheduler"
 	"github.com/wpmec/wpmec/solver"
 	"github.com/wpmec/wpmec/tools/internal/table"
@@ -183,4 +184,28 @@ func TestTheConfigNamesTheFolder(t *testing.T) {
 		t.Errorf("runs: %v", s.runs)
 	}
 	must(t, s.Close())
+}
+
+func TestAbsurdReportsLeaveTheJournalReadable(t *testing.T) {
+	r := &trial{dir: t.TempDir()}
+	synctest.Test(t, func(t *testing.T) {
+		c := world.NewConfig(solver.PaperModel, time.Second, world.Names(2))
+		c.Gateway.StateDir = r.dir
+		rig := worldtest.Start(t, worldtest.Options{Gateway: gateway.Options{Config: c, Frames: 8}})
+		time.Sleep(3 * time.Second)
+		for _, id := range world.Names(2) {
+			rig.Broker.Publish(mqtttest.Message{Topic: "wpmec/demo/device/" + id + "/report", Payload: []byte(`{"v":1,"gain":1e-6,"done_bits":1.7e308}`)})
+		}
+		rig.Wait()
+	})
+	if !slices.ContainsFunc(r.export(t, Flags{}, "packet"), func(row map[string]string) bool { return number(row["total_done_bits"]) == 1.7e308 }) {
+		t.Fatal("the reports were not recorded")
+	}
+	if n, err := r.open(t, Flags{}).Export(t.Context(), io.Discard, "frame", nil, true); err != nil || n != 8 {
+		t.Fatalf("%d frames as JSON: %v", n, err)
+	}
+	svg, err := r.open(t, Flags{}).Plot(t.Context(), PlotOptions{Show: "totals", WidthCm: 16, HeightCm: 9}, false)
+	if err != nil || bytes.Contains(svg, []byte("NaN")) {
+		t.Errorf("the plot has NaN, or failed: %v", err)
+	}
 }
