@@ -6,6 +6,7 @@ import (
 	"math"
 	"net/http/httptest"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -100,5 +101,14 @@ func BenchmarkFrame(b *testing.B) {
 				b.ReportMetric(float64(size), "sent-B")
 			})
 		}
+	}
+}
+
+func TestHistoryReadsNoBody(t *testing.T) {
+	body := strings.NewReader("--x\r\n\r\nan upload\r\n--x--\r\n")
+	r, w := httptest.NewRequest("GET", "http://localhost/ui/history?span_s=300", body), httptest.NewRecorder()
+	r.Header.Set("Content-Type", "multipart/form-data; boundary=x")
+	if newDashboard().ServeHTTP(w, r); w.Code != 200 || int64(body.Len()) != body.Size() {
+		t.Errorf("status %d, and %d of %d bytes are unread", w.Code, body.Len(), body.Size())
 	}
 }

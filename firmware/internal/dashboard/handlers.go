@@ -74,14 +74,15 @@ func (d *Dashboard) control(verb mqtt.Verb) http.HandlerFunc {
 }
 
 func (d *Dashboard) serveHistory(w http.ResponseWriter, r *http.Request) {
-	text := r.FormValue("span_s")
+	query := r.URL.Query() // FormValue would read a body of any size
+	text := query.Get("span_s")
 	s, _ := strconv.Atoi(text)
 	k := slices.Index(spans[:], time.Duration(s)*time.Second)
 	if k < 0 {
 		answer(w, http.StatusBadRequest, fmt.Errorf("span_s is %.20q, but must be one of %v in seconds", text, spans), nil)
 		return
 	}
-	writeJSON(w, http.StatusOK, d.history.read(k, r.FormValue("device"), d.options.Clock.Now()))
+	writeJSON(w, http.StatusOK, d.history.read(k, query.Get("device"), d.options.Clock.Now()))
 }
 
 func readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
