@@ -17,6 +17,7 @@ import (
 
 	"github.com/wpmec/wpmec/firmware/config"
 	"github.com/wpmec/wpmec/firmware/gateway"
+	"github.com/wpmec/wpmec/tools/internal/records"
 )
 
 func init() { register[statusCommand](groupGateway, "status", "Show what a running gateway does.") }
@@ -88,7 +89,7 @@ func (s *statusCommand) sources() ([]stateSource, error) {
 		return []stateSource{folderSource(s.StateDir)}, nil
 	case s.Config != "":
 		c, err := config.Load(s.Config)
-		if err != nil {
+		if c == nil { // one that is half edited, or whose keys are private, still names the folder
 			return nil, err
 		}
 		return []stateSource{folderSource(c.Gateway.StateDir)}, nil
@@ -97,11 +98,11 @@ func (s *statusCommand) sources() ([]stateSource, error) {
 	if err != nil || s.Address != "" {
 		return []stateSource{source}, err
 	}
-	switch c, err := config.Load("/etc/wpmec/wpmec.toml"); {
-	case err == nil:
+	switch c, err := config.Load(config.DefaultPath); {
+	case c != nil:
 		return []stateSource{folderSource(c.Gateway.StateDir), source}, nil
-	case !errors.Is(err, fs.ErrNotExist): // a config that is private or half edited
-		return []stateSource{folderSource("/var/lib/wpmec"), source}, nil
+	case !errors.Is(err, fs.ErrNotExist): // a config that is private, or not TOML
+		return []stateSource{folderSource(records.ServiceStateDir), source}, nil
 	}
 	return []stateSource{source}, nil
 }

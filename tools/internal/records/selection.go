@@ -16,8 +16,8 @@ import (
 	"github.com/wpmec/wpmec/scheduler"
 )
 
-// serviceStateDir is where the package's service keeps its state.
-const serviceStateDir = "/var/lib/wpmec"
+// ServiceStateDir is where the package's service keeps its state.
+const ServiceStateDir = "/var/lib/wpmec"
 
 // Flags find a journal, and choose from it. Commands embed them.
 type Flags struct {
@@ -92,7 +92,7 @@ func (f Flags) stateDir() (string, error) {
 	if c, _ := config.Load(config.DefaultPath); c != nil {
 		return c.Gateway.StateDir, nil
 	}
-	return serviceStateDir, nil
+	return ServiceStateDir, nil
 }
 
 func (s *Selection) choose() error {
