@@ -84,6 +84,11 @@ func (c *mosquittoCommand) Run(_ context.Context, con *console) error {
 	}
 	err = table.Flush()
 	fmt.Fprintf(con.err, "The files are in %s. Mosquitto takes new users at a reload, and new settings at a restart.\n", dir)
+	if bridge := filepath.Join(dir, mosquitto.BridgeFile); c.Upstream == "" {
+		if _, err := os.Stat(bridge); err == nil {
+			fmt.Fprintf(con.err, "warning: the bridge in %s stays as it was; to end it, remove that file and its link in conf.d\n", bridge)
+		}
+	}
 	for _, path := range append(needs, more...) {
 		if _, err := os.Stat(path); err != nil {
 			fmt.Fprintf(con.err, "warning: Mosquitto will not start without %s\n", path)
@@ -126,6 +131,9 @@ func (c *mosquittoCommand) plan(dir string) (a mosquitto.Access, s mosquitto.Set
 		if u, _ := url.Parse(cfg.MQTT.Broker); u.Scheme == "tcp" || u.Scheme == "mqtt" {
 			if (mqtt.Options{Broker: cfg.MQTT.Broker, Username: g.User}).InClear() {
 				return a, s, fmt.Errorf("%s: mqtt.broker is %q, but the broker will serve other machines by TLS alone: use tls://", path, cfg.MQTT.Broker)
+			}
+			if s.Clear != "" && s.Clear != u.Host {
+				return a, s, fmt.Errorf("%s: mqtt.broker is %q, but the broker will listen in clear on %s alone, as an earlier config says", path, cfg.MQTT.Broker, s.Clear)
 			}
 			s.Clear = u.Host
 		}
