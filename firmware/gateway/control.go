@@ -78,7 +78,8 @@ func (g *Gateway) tripChanged(t tx91501.Trip, saveErr error) {
 	}
 	switch {
 	case changed && trip != "":
-		g.alert("trip", "the transmitter has tripped, and stays off until request/reset: "+trip)
+		// Every trip is told of, however soon after the last.
+		g.tell(event{kind: "trip", text: "the transmitter has tripped, and stays off until request/reset: " + trip, fault: true})
 	case changed:
 		g.record("reset", "the trip is cleared")
 	}

@@ -17,22 +17,28 @@ type event struct {
 	fault  bool
 }
 
-// record tells of a change of state. It may block on the log.
-func (g *Gateway) record(kind, text string) {
-	g.emit(event{kind: kind, text: text})
-	g.log.Info(text)
+// tell passes an event to its listeners and the log, on which it may block.
+func (g *Gateway) tell(e event) {
+	g.emit(e)
+	if e.fault {
+		g.log.Warn(e.text)
+	} else {
+		g.log.Info(e.text)
+	}
 }
+
+// record tells of a change of state.
+func (g *Gateway) record(kind, text string) { g.tell(event{kind: kind, text: text}) }
 
 // recordDevice tells of a device's new state. Weak devices come and go too often for the log.
 func (g *Gateway) recordDevice(state, id string) {
 	g.emit(event{kind: state, device: id, text: id + " is " + state})
 }
 
-// alert tells of a fault, unless one of its kind was told of in the last minute. Every trip is told of.
+// alert tells of a fault, unless one of its kind was told of in the last minute.
 func (g *Gateway) alert(kind, text string) {
-	if kind == "trip" || g.alerts.allow(kind, g.clock.Now()) {
-		g.emit(event{kind: kind, text: text, fault: true})
-		g.log.Warn(text)
+	if g.alerts.allow(kind, g.clock.Now()) {
+		g.tell(event{kind: kind, text: text, fault: true})
 	}
 }
 

@@ -72,11 +72,7 @@ func (g *Gateway) openJournal() error {
 
 // journalNews passes on what the journal tells, which is at most a line for each batch.
 func (g *Gateway) journalNews(e journal.Event) {
-	if g.emit(event{kind: e.Kind, text: e.Text, fault: e.Fault}); e.Fault {
-		g.log.Warn(e.Text)
-	} else {
-		g.log.Info(e.Text)
-	}
+	g.tell(event{kind: e.Kind, text: e.Text, fault: e.Fault})
 }
 
 func (r *recording) changed(c configChange) {
