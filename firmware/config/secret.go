@@ -1,17 +1,16 @@
 package config
 
 import (
-	"crypto/rand"
-	"encoding/hex"
 	"fmt"
 	"slices"
 	"strings"
 
+	"github.com/wpmec/wpmec/firmware/air"
 	"github.com/wpmec/wpmec/firmware/config/internal/keys"
 )
 
 // keySize is the length of a device's key in bytes.
-const keySize = 16
+const keySize = len(air.Key{})
 
 // Key is a device's secret. It never prints, logs or marshals. The zero value is no key.
 type Key struct {
@@ -20,11 +19,7 @@ type Key struct {
 }
 
 // NewKey returns a random key.
-func NewKey() Key {
-	var b [keySize]byte
-	rand.Read(b[:])
-	return KeyFrom(b)
-}
+func NewKey() Key { return KeyFrom(air.NewKey()) }
 
 // KeyFrom returns the key with the given bytes.
 func KeyFrom(b [keySize]byte) Key { return Key{func() [keySize]byte { return b }} }
@@ -53,7 +48,7 @@ func (k Key) MarshalText() ([]byte, error) { return []byte(k.String()), nil }
 
 // UnmarshalText reads hex digits. No text is no key.
 func (k *Key) UnmarshalText(text []byte) error {
-	b, err := hex.DecodeString(string(text))
+	b, err := air.ParseKey(string(text))
 	switch {
 	case len(text) == 0:
 		*k = Key{}
@@ -62,7 +57,7 @@ func (k *Key) UnmarshalText(text []byte) error {
 	case err != nil:
 		return fmt.Errorf("has other characters than 0-9 and a-f, but must be %d hex digits", 2*keySize)
 	default:
-		*k = KeyFrom([keySize]byte(b))
+		*k = KeyFrom(b)
 	}
 	return nil
 }
