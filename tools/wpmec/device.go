@@ -3,8 +3,6 @@ package main
 import (
 	"context"
 	"fmt"
-	"io"
-	"os"
 	"sync"
 	"time"
 
@@ -100,12 +98,9 @@ func (c *deviceCommand) work(con *console) (func(context.Context, *device.Agent)
 		}
 		return func(ctx context.Context, a *device.Agent) error { return runLoad(ctx, con, a, kind) }, nil
 	case c.Tasks != "":
-		in := io.NopCloser(con.in)
-		if c.Tasks != "-" {
-			var err error
-			if in, err = os.Open(c.Tasks); err != nil {
-				return nil, badInput(fmt.Errorf("--tasks: %w", err))
-			}
+		in, _, err := openInput(c.Tasks, con.in)
+		if err != nil {
+			return nil, fmt.Errorf("--tasks: %w", err)
 		}
 		return func(ctx context.Context, a *device.Agent) error {
 			defer in.Close()
